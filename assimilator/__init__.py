@@ -1,0 +1,1 @@
+"""Streaming data assimilation for wildfire."""

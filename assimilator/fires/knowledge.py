@@ -1,0 +1,132 @@
+"""Folds a fire's observations, one step at a time, into the scene that its models see."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+from shapely import MultiPolygon
+
+from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for
+from assimilator.fires.inputs import layers_on, merge_weather
+from assimilator.fires.steps import Step
+from assimilator.models.scene import HOT_SPOT_HOURS, OUTLINES_KEPT, ChangeKind, HotSpots, Outline, Scene
+from state import geometry
+from state.grid import Grid
+from state.observations import Detections, Perimeter, Raster, Weather
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    scene: Scene | None = None  # None until the first perimeter
+    burn: MultiPolygon = field(default_factory=MultiPolygon)  # the exact union of all perimeters, in metres
+    grid_number: int = 0
+    detections: Detections = field(default_factory=Detections.empty)  # the recent ones
+    weather: Weather | None = None
+
+
+def learn(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
+    hour = step.time.timestamp() / 3600
+    mapped = [p for p in step.perimeters if p.time_basis != "unchanged" or known.scene is None]
+    kind: ChangeKind = "hot_spots" if len(step.detections) else "unchanged" if step.perimeters else "inputs"
+    if mapped:
+        kind = "revision" if known.scene and hour <= known.scene.outlines[-1].hour else "perimeter"
+        known = _add_perimeters(known, mapped, hour)
+    detections = Detections.concatenate([known.detections, step.detections])
+    weather = merge_weather(known.weather, step.weather)
+    scene = known.scene
+    now = max(hour, scene.hour) if scene else hour
+    detections = detections[_hours(detections) > now - HOT_SPOT_HOURS]
+    if scene is not None:
+        x, y = geometry.projection(scene.grid.crs)(detections.lon, detections.lat)
+        spots = HotSpots(
+            _hours(detections), x, y, detections.frp.astype(float), detections.pixel_m.astype(float)
+        )
+        scene = replace(scene, hour=now, hot_spots=spots, weather=weather)
+        if step.perimeters and hour >= scene.unchanged_hour:
+            stated = [p.contained for p in step.perimeters if p.contained is not None]
+            scene = replace(scene, unchanged_hour=hour, contained=stated[-1] if stated else scene.contained)
+    return replace(known, scene=scene, detections=detections, weather=weather), kind
+
+
+def with_layers(known: Knowledge, rasters: Sequence[Raster]) -> Knowledge:
+    if known.scene is None:
+        return known
+    return replace(known, scene=replace(known.scene, layers=layers_on(known.scene.grid, rasters)))
+
+
+def scenes(steps: Iterable[Step], rasters: Sequence[Raster] = ()) -> Iterator[tuple[ChangeKind, Scene]]:
+    """The scene after each step, from the first perimeter on: a fire's history with no store and no models."""
+    known = Knowledge()
+    for step in steps:
+        known, kind = learn(known, step)
+        if known.scene is not None and not known.scene.layers:
+            known = with_layers(known, rasters)
+        if known.scene is not None:
+            yield kind, known.scene
+
+
+def _hours(detections: Detections) -> np.ndarray:
+    return detections.time.astype(np.int64) / 3600
+
+
+def _union(shapes: Iterable[MultiPolygon]) -> MultiPolygon:
+    return geometry.polygons_of(shapely.union_all(list(shapes)))
+
+
+def _outline(hour: float, shape: MultiPolygon, like: Perimeter | Outline) -> Outline:
+    tolerance = max(FINEST_CELL_M, shape.area**0.5 / CELLS_ACROSS) / 10
+    simple = geometry.make_valid(shape.simplify(tolerance))
+    return Outline(hour, shape if simple.is_empty else simple, shape.area / 1e4, like.origin, like.time_basis)
+
+
+def _add_perimeters(known: Knowledge, perimeters: Sequence[Perimeter], hour: float) -> Knowledge:
+    old = known.scene
+    lon, lat = (old.lon, old.lat) if old else geometry.box_centre(geometry.box_of(perimeters[0].geometry))
+    crs = old.grid.crs if old else geometry.local_crs(lon, lat)
+    shape = _union(geometry.to_metres(p.geometry, crs) for p in perimeters)
+    burn = _union([known.burn, shape])
+    outlines = _insert(old.outlines if old else (), hour, shape, burn, perimeters[-1])
+    grid = grid_for(outlines, crs, old.grid if old else None)
+    flames = [geometry.to_metres(p.burning, crs) for p in perimeters if p.burning is not None]
+    burning = _union(flames) if flames else None
+    if old is None:
+        burnt_hour = np.where(grid.mask(burn), hour, np.inf)
+        scene = Scene(grid, lon, lat, hour, burnt_hour, outlines, hour, hour, burning=burning)
+        return replace(known, scene=scene, burn=burn)
+    same_grid = grid == old.grid
+    earlier = old.burnt_hour if same_grid else _burnt_hour_on(grid, old, known.burn)
+    scene = replace(
+        old,
+        grid=grid,
+        burnt_hour=np.where(grid.mask(shape), np.minimum(earlier, hour), earlier),
+        outlines=outlines[-OUTLINES_KEPT:],
+        first_hour=min(old.first_hour, hour),
+        burning=burning if hour >= old.outlines[-1].hour else old.burning,
+        layers=old.layers if same_grid else {},
+    )
+    return replace(known, scene=scene, burn=burn, grid_number=known.grid_number + (not same_grid))
+
+
+def _insert(
+    outlines: Sequence[Outline], hour: float, shape: MultiPolygon, burn: MultiPolygon, source: Perimeter
+) -> tuple[Outline, ...]:
+    """A late perimeter takes its place in time, and its ground joins every later outline."""
+    before = [o for o in outlines if o.hour < hour]
+    later = [o for o in outlines if o.hour >= hour]
+    if not later:
+        return (*before, _outline(hour, burn, source))
+    if later[0].hour > hour:
+        before.append(_outline(hour, _union([shape, *(o.shape for o in before[-1:])]), source))
+    amended = [_outline(o.hour, _union([o.shape, shape]), o) for o in later[:-1]]
+    return (*before, *amended, _outline(later[-1].hour, burn, later[-1]))
+
+
+def _burnt_hour_on(grid: Grid, scene: Scene, burn: MultiPolygon) -> np.ndarray:
+    """Outlines date the cells exactly; ground older than all of them keeps the old grid's dates."""
+    hours = np.full(grid.shape, scene.outlines[-1].hour)
+    for outline in reversed(scene.outlines[:-1]):
+        hours[grid.mask(outline.shape)] = outline.hour
+    oldest = hours == scene.outlines[0].hour
+    hours[oldest] = np.minimum(hours, grid.resample(scene.burnt_hour, scene.grid, np.inf))[oldest]
+    return np.where(grid.mask(burn), hours, np.inf)

@@ -1,0 +1,1 @@
+"""Forecast models, each three pure methods over a frozen state."""

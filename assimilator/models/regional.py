@@ -1,0 +1,42 @@
+"""What a regional model is: a frozen dataclass of options, with three pure methods over a frozen state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from state.variable import Variable
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A region's closed months or years. The period to forecast is the one after the last."""
+
+    lat: NDArray[np.float64]  # cell centres, ascending
+    lon: NDArray[np.float64]  # ascending, so past 180 across the antimeridian
+    periods: NDArray[np.datetime64]  # consecutive, in `datetime64[M]` or `datetime64[Y]`
+    values: NDArray[np.float64]  # (period, lat, lon) fire days or burned fraction; NaN is missing, not 0
+    covariates: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """(period + 1, lat, lon): what was known at each period's start, the one to forecast included. NaN is missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class RegionForecast:
+    variables: Mapping[str, Variable]  # the contract's variable and any others, without `init_time`
+    diagnostics: Mapping[str, float] = field(default_factory=dict)  # the same names every time
+    lacked: tuple[str, ...] = ()
+
+
+class RegionModel(Protocol[State]):
+    def start(self, history: History, rng: Generator) -> State:
+        """A cold fit to one period or more."""
+
+    def update(self, state: State, history: History, rng: Generator) -> State:
+        """A warm-started fit to a history that is one period longer. Covariates may have come or gone."""
+
+    def forecast(self, state: State, history: History, rng: Generator) -> RegionForecast: ...

@@ -1,0 +1,1 @@
+"""Turns services and files into observations."""

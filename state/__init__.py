@@ -1,0 +1,1 @@
+"""Observation types, grids and the zarr store."""

@@ -1,0 +1,177 @@
+"""What feeds deliver. Scalar times are aware UTC datetimes; time columns are UTC `datetime64[s]`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from shapely import MultiPolygon
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+TimeBasis = Literal["mapped", "day", "edited", "polled", "unchanged"]
+"""How a perimeter was dated. `day`: only the date is known. `edited` and `polled` are upper bounds.
+`unchanged`: nobody mapped the fire anew, but the feed still showed the same shape at this time."""
+
+
+def to_datetime64(time: datetime) -> np.datetime64:
+    return np.datetime64(round(time.timestamp()), "s")
+
+
+def to_datetime(time: np.datetime64) -> datetime:
+    return datetime.fromtimestamp(int(time.astype("datetime64[s]").astype(np.int64)), UTC)
+
+
+def iso(time: datetime) -> str:
+    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+@dataclass(frozen=True, eq=False)
+class Perimeter:
+    """One mapping of one fire."""
+
+    source_id: str  # the source's identifier of the fire, not of the row
+    time: datetime
+    geometry: MultiPolygon  # longitude and latitude, from `state.geometry.repair`; never empty
+    name: str = ""
+    origin: str = ""  # who mapped it and how, such as "wfigs" or "tracked"
+    time_basis: TimeBasis = "mapped"
+    contained: float | None = None  # 0 to 1
+    prescribed: bool = False
+    burning: MultiPolygon | None = None  # the part in flames, where the source tells
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """Satellite hot spots, as columns of equal length. Build them with `Detections.of`."""
+
+    time: NDArray[np.datetime64]
+    lon: NDArray[np.float64]
+    lat: NDArray[np.float64]
+    frp: NDArray[np.float32]  # MW; NaN if unknown
+    pixel_m: NDArray[np.float32]  # side of a square of the pixel's area
+    satellite: NDArray[np.bytes_]  # b"snpp", b"noaa20", b"noaa21", b"terra", b"aqua", or other ASCII
+    confidence: NDArray[np.int8]  # 0 low, 1 nominal, 2 high, -1 unknown
+    source_type: NDArray[np.int8]  # 0 vegetation, 1 volcano, 2 other fixed, 3 offshore, -1 unknown
+
+    @classmethod
+    def of(
+        cls,
+        time: ArrayLike,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        frp: ArrayLike = np.nan,
+        pixel_m: ArrayLike = 375.0,
+        satellite: ArrayLike = b"",
+        confidence: ArrayLike = -1,
+        source_type: ArrayLike = -1,
+    ) -> "Detections":
+        """Columns in their stored types; a scalar stands for every row."""
+        given = (time, lon, lat, frp, pixel_m, satellite, confidence, source_type)
+        types = ("datetime64[s]", "f8", "f8", "f4", "f4", "S12", "i1", "i1")
+        columns: list[Any] = [
+            np.broadcast_to(np.asarray(values, dtype=kind), np.shape(lon)).copy()
+            for values, kind in zip(given, types, strict=True)
+        ]
+        return cls(*columns)
+
+    @classmethod
+    def empty(cls) -> "Detections":
+        return cls.of([], [], [])
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Detections"]) -> "Detections":
+        tables = [part.columns() for part in parts if len(part)]
+        if not tables:
+            return cls.empty()
+        return cls(**{name: np.concatenate([table[name] for table in tables]) for name in tables[0]})
+
+    def columns(self) -> dict[str, Any]:
+        return {column.name: getattr(self, column.name) for column in fields(self)}
+
+    def __len__(self) -> int:
+        return self.lon.size
+
+    def __getitem__(self, rows: slice | NDArray) -> "Detections":
+        return Detections(**{name: values[rows] for name, values in self.columns().items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """An hourly weather forecast at a point. NaN is missing."""
+
+    issued: datetime  # when it became known; nothing issued earlier may use it
+    lon: float
+    lat: float
+    time: NDArray[np.datetime64]
+    wind_speed: NDArray[np.float32]  # m/s at 10 m
+    wind_from: NDArray[np.float32]  # degrees clockwise from north that the wind comes from
+    temperature: NDArray[np.float32]  # °C
+    humidity: NDArray[np.float32]  # relative, 0 to 1
+    fire_id: str | None = None  # without one it goes to every fire nearby
+
+
+Layer = Literal["elevation", "canopy", "burnable", "vegetation"]
+"""`elevation` in metres; `canopy` cover from 0 to 1; `burnable` from 0 (water, rock) to 1 (carries fire
+freely), made from land cover or fuel models; `vegetation` is any continuous index."""
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """A layer of the landscape. NaN is missing."""
+
+    layer: Layer
+    values: NDArray[np.float32]  # (row, column)
+    transform: tuple[float, float, float, float, float, float]  # affine a, b, c, d, e, f
+    crs: str
+    fire_id: str | None = None  # without one it serves every fire that it covers
+
+
+@dataclass(frozen=True, eq=False)
+class Gridded:
+    """Regional fields on longitude and latitude, in the names and units of docs/regions.md."""
+
+    kind: Literal["weather", "burned_area", "frp", "static"]
+    data: "xr.Dataset"  # variables on (time, lat, lon) or (lat, lon), coordinates ascending
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """A record or file that was not used, and why."""
+
+    where: str  # such as "fires.csv, line 12"
+    reason: str
+    record: str = ""  # its text, cut short if long
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Everything from one poll or one file."""
+
+    perimeters: tuple[Perimeter, ...] = ()
+    detections: Detections = field(default_factory=Detections.empty)
+    weather: tuple[Weather, ...] = ()
+    rasters: tuple[Raster, ...] = ()
+    grids: tuple[Gridded, ...] = ()
+    set_aside: tuple[SetAside, ...] = ()
+    covered: tuple[tuple[datetime, datetime], ...] = ()  # spans in which no hot spot means none was seen
+    degraded: str = ""  # why a part is missing, if one is
+    cursor: Mapping[str, Any] | None = None  # JSON; comes back in the next poll once this batch is committed
+
+    @classmethod
+    def concatenate(cls, batches: Iterable["Batch"]) -> "Batch":
+        """The observations of several batches, with no cursor."""
+        parts = list(batches)
+        return cls(
+            perimeters=tuple(item for part in parts for item in part.perimeters),
+            detections=Detections.concatenate(part.detections for part in parts),
+            weather=tuple(item for part in parts for item in part.weather),
+            rasters=tuple(item for part in parts for item in part.rasters),
+            grids=tuple(item for part in parts for item in part.grids),
+            set_aside=tuple(item for part in parts for item in part.set_aside),
+            covered=tuple(item for part in parts for item in part.covered),
+            degraded="; ".join(part.degraded for part in parts if part.degraded),
+        )
