@@ -1,0 +1,1 @@
+"""One-off analyses behind `assimilator fit`: each module has `run(request) -> Report`."""
