@@ -1,0 +1,5 @@
+"""Reads files as people bring them."""
+
+from feeds.files.options import ReadOptions
+
+__all__ = ["ReadOptions"]
