@@ -1,0 +1,1 @@
+"""One module a service, on a few shared bases."""
