@@ -34,7 +34,7 @@ _held_until: dict[str, float] = {}  # by URL without its query, on the monotonic
 
 
 class HttpError(FeedError):
-    """A failed request. `transient` ones are tried again, after `retry_after_s` if the service named a wait."""
+    """A failed request. `transient` ones are tried again, no sooner than `retry_after_s`."""
 
     def __init__(
         self, message: str, *, status: int = 0, transient: bool = False, retry_after_s: float = 0.0
