@@ -1,0 +1,54 @@
+"""Where a store's files live."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+from state.errors import StoreError
+
+Files = Mapping[str, bytes | None]
+"""Contents by key; None deletes."""
+
+CONSOLIDATED = ".zmetadata"
+
+
+class Backend(Protocol):
+    def get(self, key: str) -> bytes | None: ...
+
+    def children(self, folder: str) -> list[str]:
+        """Sorted names of the files and folders in it."""
+
+    def put_durably(self, key: str, content: bytes) -> None: ...
+
+    def put_all(self, files: Files) -> None:
+        """Replaces each file atomically, in the order of `in_stages`. Durable only after `sync`."""
+
+    def sync(self) -> None: ...
+
+    def lock(self, holder: str) -> Callable[[], None]:
+        """Makes this the only writer, and returns what releases it. Raises `StoreError` naming any other."""
+
+    def zarr_store(self, path: str) -> Any:
+        """What `xarray.open_zarr` takes."""
+
+
+def backend_for(location: str | Path) -> Backend:
+    if str(location).startswith("s3://"):
+        from state.s3 import S3Backend
+
+        return S3Backend(str(location))
+    if "://" in str(location):
+        raise StoreError(f"{location}: a store is a folder or an s3:// URL")
+    from state.folder import FolderBackend
+
+    return FolderBackend(Path(location))
+
+
+def in_stages(files: Files) -> list[dict[str, bytes | None]]:
+    """Chunks, then the metadata that reveals them, then the records that point to datasets."""
+    stages: list[dict[str, bytes | None]] = [{}, {}, {}, {}]
+    for key, content in files.items():
+        name = key.rpartition("/")[2]
+        stage = 3 if name.endswith("json") else 2 if name == CONSOLIDATED else 1 if name == ".zarray" else 0
+        stages[stage][key] = content
+    return stages

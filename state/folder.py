@@ -1,0 +1,112 @@
+"""A store in a local folder."""
+
+import ctypes
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import filelock
+
+from state.backend import CONSOLIDATED, Files, in_stages
+from state.errors import StoreError
+
+
+class FolderBackend:
+    def __init__(self, root: Path) -> None:
+        self._root = root.absolute()
+        self._staging = self._root / ".staging"
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            with open(f"{self._root}/{key}", "rb", buffering=0) as file:  # noqa: PTH123 - Path costs as much again
+                return file.read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def children(self, folder: str) -> list[str]:
+        path = self._root / folder
+        return sorted(child.name for child in path.iterdir()) if path.is_dir() else []
+
+    def put_durably(self, key: str, content: bytes) -> None:
+        self._replace(key, content, durable=True)
+        if os.name == "posix":
+            self._with_descriptor((self._root / key).parent, os.fsync)
+
+    def put_all(self, files: Files) -> None:
+        datasets = [key.removesuffix(CONSOLIDATED) for key in files if key.endswith(f"/{CONSOLIDATED}")]
+        new = tuple(path for path in datasets if not (self._root / path).exists())
+        for path in new:
+            self._create(path, files)
+        for stage in in_stages({key: content for key, content in files.items() if not key.startswith(new)}):
+            for key, content in stage.items():
+                if content is None:
+                    (self._root / key).unlink(missing_ok=True)
+                else:
+                    self._replace(key, content)
+
+    def sync(self) -> None:
+        if sys.platform == "linux":
+            self._with_descriptor(self._root, _sync_file_system)
+        elif os.name == "posix":
+            os.sync()
+
+    def lock(self, holder: str) -> Callable[[], None]:
+        self._root.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self._root / ".lock", thread_local=False)
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            other = (self.get(".holder") or b"another process").decode(errors="replace")
+            raise StoreError(f"{self._root}: the store is locked by {other}") from None
+        shutil.rmtree(self._staging, ignore_errors=True)
+        self._staging.mkdir()
+        self._replace(".holder", holder.encode())
+        return lock.release
+
+    def zarr_store(self, path: str) -> Path:
+        return self._root / path
+
+    def _replace(self, key: str, content: bytes, durable: bool = False) -> None:
+        temporary, target = f"{self._staging}/file", f"{self._root}/{key}"
+        try:
+            with open(temporary, "wb") as file:  # noqa: PTH123
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+        except OSError:
+            Path(temporary).unlink(missing_ok=True)  # on a full disk, give the space back
+            raise
+        try:
+            os.replace(temporary, target)  # noqa: PTH105
+        except FileNotFoundError:
+            Path(target).parent.mkdir(parents=True)
+            Path(temporary).replace(target)
+
+    def _create(self, dataset: str, files: Files) -> None:
+        """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
+        draft = self._staging / "dataset"
+        shutil.rmtree(draft, ignore_errors=True)
+        for key, content in files.items():
+            if key.startswith(dataset) and content is not None:
+                path = draft / key.removeprefix(dataset)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content)
+        (self._root / dataset).parent.mkdir(parents=True, exist_ok=True)
+        draft.rename(self._root / dataset)
+
+    @staticmethod
+    def _with_descriptor(folder: Path, action: Callable[[int], None]) -> None:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            action(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _sync_file_system(descriptor: int) -> None:
+    """One call in place of thousands of `fsync`s. Unlike `os.sync`, it reports errors and skips other disks."""
+    if ctypes.CDLL(None, use_errno=True).syncfs(descriptor) != 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))

@@ -1,0 +1,129 @@
+"""A store on S3. Credentials, region and endpoint come from the usual AWS environment variables."""
+
+import json
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import Any
+
+from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+from obstore.store import S3Store
+
+from state.backend import Files, in_stages
+from state.errors import StoreError
+
+LEASE_SECONDS = 60.0
+_LEASE = ".lease"
+_PARALLEL_REQUESTS = 16
+
+
+class S3Backend:
+    def __init__(self, url: str) -> None:
+        self._url = url.rstrip("/")
+        self._bucket = _connect(self._url)
+        self._lease_tag: str | None = None
+        self._lease_ends = 0.0  # monotonic
+
+    def get(self, key: str) -> bytes | None:
+        with self._translating_errors():
+            try:
+                return bytes(self._bucket.get(key).bytes())
+            except FileNotFoundError:
+                return None
+
+    def children(self, folder: str) -> list[str]:
+        with self._translating_errors():
+            listing = self._bucket.list_with_delimiter(folder or None)
+        paths = [*listing["common_prefixes"], *(item["path"] for item in listing["objects"])]
+        return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+
+    def put_durably(self, key: str, content: bytes) -> None:
+        self._put(key, content)
+
+    def put_all(self, files: Files) -> None:
+        with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+            for stage in in_stages(files):
+                list(pool.map(self._put, stage.keys(), stage.values()))
+
+    def sync(self) -> None:
+        """An object is durable once it is put."""
+
+    def lock(self, holder: str) -> Callable[[], None]:
+        """A lease, taken and renewed by conditional writes. A dead writer's lapses after `LEASE_SECONDS`."""
+        with self._translating_errors():
+            self._lease_tag = self._tag_of_lapsed_lease()
+            try:
+                self._write_lease(holder, LEASE_SECONDS)
+            except (AlreadyExistsError, PreconditionError):
+                raise StoreError(f"{self._url}: another writer has just locked the store") from None
+        released = threading.Event()
+
+        def renew() -> None:
+            while not released.wait(LEASE_SECONDS / 4):
+                with suppress(BaseError, OSError):  # unless a later try succeeds, `_put` starts to refuse
+                    self._write_lease(holder, LEASE_SECONDS)
+
+        renewer = threading.Thread(target=renew, name="lease", daemon=True)
+        renewer.start()
+
+        def release() -> None:
+            released.set()
+            renewer.join()
+            with suppress(BaseError, OSError):
+                self._write_lease(holder, 0)
+
+        return release
+
+    def zarr_store(self, path: str) -> Any:
+        from zarr.storage import ObjectStore
+
+        return ObjectStore(_connect(f"{self._url}/{path}"), read_only=True)
+
+    def _tag_of_lapsed_lease(self) -> str | None:
+        try:
+            reply = self._bucket.get(_LEASE)
+        except FileNotFoundError:
+            return None
+        tag = reply.meta["e_tag"]
+        lease = json.loads(bytes(reply.bytes()))
+        if (left := lease["expires"] - time.time()) > 0:
+            raise StoreError(
+                f"{self._url}: the store is locked by {lease['holder']}, for {left:.0f} s or more"
+            )
+        return tag
+
+    def _write_lease(self, holder: str, seconds: float) -> None:
+        asked = time.monotonic()
+        lease = json.dumps({"holder": holder, "expires": time.time() + seconds}).encode()
+        mode: Any = {"e_tag": self._lease_tag} if self._lease_tag else "create"
+        self._lease_tag = self._bucket.put(_LEASE, lease, mode=mode)["e_tag"]
+        self._lease_ends = asked + seconds * 0.75  # stop well before another writer may start
+
+    def _put(self, key: str, content: bytes | None) -> None:
+        if time.monotonic() > self._lease_ends:
+            raise OSError(f"{self._url}: the writer's lease has lapsed")
+        with self._translating_errors():
+            if content is None:
+                self._bucket.delete(key)
+            else:
+                self._bucket.put(key, content, use_multipart=False)
+
+    @contextmanager
+    def _translating_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseError as error:
+            raise OSError(f"{self._url}: {str(error).splitlines()[0]}") from None
+
+
+def _connect(url: str) -> S3Store:
+    endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
+    return S3Store.from_url(
+        url,
+        client_options={"allow_http": endpoint.startswith("http://")},
+        retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)},
+    )

@@ -1,0 +1,136 @@
+"""The one writer of a store, and its all-or-nothing commits.
+
+A commit is first put in the journal, as one durable file, and then applied file by file. After a crash or a
+power cut the next writer applies the journal again. Entries are dropped once their files are on disk.
+"""
+
+import json
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from state import checkpoint
+from state.datasets import Append, files_for
+from state.errors import StoreError
+from state.observations import iso
+from state.store import CATALOG, FORMAT_VERSION, Store
+
+JOURNAL = ".journal"
+_JOURNAL_BYTES = 64 * 2**20
+_JOURNAL_SECONDS = 30.0
+
+
+class Commit:
+    """Files that land together or not at all."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.files: dict[str, bytes | None] = {}
+
+    def get(self, key: str) -> bytes | None:
+        return self.files[key] if key in self.files else self._store.get(key)
+
+    def append(self, rows: Append) -> int:
+        """Returns the index of the first new row."""
+        files, first = files_for(rows, self.get)
+        self.files.update(files)
+        return first
+
+    def put(self, key: str, content: bytes) -> None:
+        self.files[key] = content
+
+    def put_json(self, key: str, document: Any) -> None:
+        self.put(key, json.dumps(document, allow_nan=False).encode())
+
+    def delete(self, key: str) -> None:
+        self.files[key] = None
+
+
+class Writer(Store):
+    """Creates the store if need be, and holds its lock until closed. Use it from one thread."""
+
+    def __init__(self, location: str | Path) -> None:
+        super().__init__(location)
+        holder = f"process {os.getpid()} on {socket.gethostname()}, since {iso(datetime.now(UTC))}"
+        self._release = self.backend.lock(holder)
+        self._entries: list[str] = []
+        self._journal_bytes = 0
+        self._synced = time.monotonic()
+        self._whole = False
+        try:
+            if self._format_version() is None:
+                self._create()
+            self.recover()
+        except BaseException:
+            self._release()
+            raise
+
+    @contextmanager
+    def commit(self) -> Iterator[Commit]:
+        """After an `OSError` the commit may yet land: call `recover`, then read the store to find out."""
+        if not self._whole:
+            self.recover()
+        commit = Commit(self)
+        yield commit
+        if not commit.files:
+            return
+        entry, content = f"{JOURNAL}/{len(self._entries):09d}", checkpoint.dumps(commit.files)
+        self._whole = False
+        self.backend.put_durably(entry, content)
+        self._entries.append(entry)
+        self._journal_bytes += len(content)
+        self.backend.put_all(commit.files)
+        self._whole = True
+        if self._journal_bytes > _JOURNAL_BYTES or time.monotonic() - self._synced > _JOURNAL_SECONDS:
+            self._clear_journal()
+
+    def recover(self) -> None:
+        """Finishes any commit that was cut short. Entries are merged first, so no reader sees an older state."""
+        self._entries = [f"{JOURNAL}/{name}" for name in self.children(JOURNAL)]
+        files: dict[str, bytes | None] = {}
+        for entry in self._entries if self._entries[:1] == [f"{JOURNAL}/{0:09d}"] else ():
+            try:
+                files |= checkpoint.loads(self.get(entry) or b"")
+            except checkpoint.CheckpointError as error:
+                raise StoreError(
+                    f"{self.location}/{entry}: {error}; restore the store from a backup"
+                ) from None
+        self.backend.put_all({key: content for key, content in files.items() if self.get(key) != content})
+        self._clear_journal()
+        self._whole = True
+
+    def close(self) -> None:
+        with suppress(OSError):  # the journal stays for the next writer
+            if self._whole:
+                self._clear_journal()
+        self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _clear_journal(self) -> None:
+        """Entry 0 goes first, and for good: without it the rest are known to be spent."""
+        if self._entries:
+            self._whole = False
+            for spent in (self._entries[:1], self._entries[1:]):
+                self.backend.sync()
+                self.backend.put_all(dict.fromkeys(spent))
+            self._whole = True
+        self._entries, self._journal_bytes, self._synced = [], 0, time.monotonic()
+
+    def _check_format(self) -> None:
+        self._format_version()
+
+    def _create(self) -> None:
+        self.backend.put_durably(".zgroup", b'{"zarr_format": 2}')
+        self.backend.put_durably(CATALOG, b'{"type": "FeatureCollection", "features": []}')
+        attrs = {"title": "Wildfire Assimilator store", "format_version": FORMAT_VERSION}
+        self.backend.put_durably(".zattrs", json.dumps(attrs).encode())
