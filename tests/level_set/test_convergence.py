@@ -7,7 +7,7 @@ from assimilator.inference.convergence import ess, rhat
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
 def test_effective_size_of_an_autoregression_matches_its_closed_form(memory):
-    draws = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(4, 20_000)))
+    draws = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(4, 100_000)))
     assert ess(draws) == pytest.approx(draws.size * (1 - memory) / (1 + memory), rel=0.1)
     assert rhat(draws) == pytest.approx(1, abs=0.01)
 
