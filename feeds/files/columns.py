@@ -1,0 +1,195 @@
+"""A table's text as numbers, times and places. Clean columns are converted in bulk, others value by value."""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
+
+from feeds.files.options import ReadOptions, zone_named
+from feeds.files.problems import RecordError, Unsettled, option, quoted
+from feeds.files.shapes import in_degree_range, to_lon_lat
+from feeds.files.tables import Table
+from feeds.files.text import number, tidy
+from feeds.files.times import FIRST_YEAR, LAST_YEAR, Stamp, parse_clock, parse_stamp, settle_order
+from state.errors import InputError
+
+_PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
+_PLAIN_TIME = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?Z?$"
+
+
+def distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:
+    """The distinct texts, and for each row the index of its own."""
+    encoded = cells.dictionary_encode()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def convert(table: Table, role: str, parse: Callable[[str], Any], dtype: DTypeLike) -> NDArray:
+    """Parse each distinct text once, and set aside the rows for which that raises `RecordError`."""
+    codes, texts = distinct(table.cells[role])
+    values, errors = np.zeros(len(texts), dtype), {}
+    for code, text in enumerate(texts):
+        try:
+            values[code] = parse(text)
+        except RecordError as error:
+            errors[code] = error
+    table.reject_codes(codes, errors)
+    return values[codes]
+
+
+def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.float64]:
+    """NaN where missing or unreadable. Rows with an unreadable essential value are set aside."""
+    if role not in table:
+        return np.full(len(table), np.nan)
+    cells, comma = table.cells[role], _has_decimal_commas(table)
+    if not comma:
+        try:
+            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+        except pa.ArrowInvalid:
+            pass
+    trimmed = pc.ascii_trim_whitespace(cells)
+    plain = pc.match_substring_regex(trimmed, _PLAIN_NUMBER.replace(r"\.", "," if comma else r"\."))
+    pointed = pc.replace_substring(trimmed, ",", ".") if comma else trimmed
+    values = (
+        pc.if_else(plain, pointed, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    )
+    others = np.flatnonzero(np.isnan(values))
+    codes, texts = distinct(cells.take(others))
+    parsed = np.array([_number_or_infinity(text, role, comma) for text in texts])[codes]
+    values[others] = np.where(np.isinf(parsed), np.nan, parsed)
+    if essential:
+        unreadable = np.zeros(len(table), bool)
+        unreadable[others[np.isinf(parsed)]] = True
+        table.reject(unreadable, role, "is not a number")
+    return values
+
+
+def _has_decimal_commas(table: Table) -> bool:
+    roles = [role for role in ("lat", "lon", "wind_speed", "temperature") if role in table]
+    sample = "".join(text for role in roles for text in table.cells[role][:200].to_pylist())
+    return sample.count(",") > sample.count(".")
+
+
+def _number_or_infinity(text: str, role: str, comma: bool) -> float:
+    sides = {"lat": "NS", "lon": "EW"}.get(role)
+    found = sides and re.fullmatch(rf"([-\d.,]+) ?°? ?([{sides}]?)", text.strip().upper())
+    try:
+        if found and sides:
+            value = number(found[1], "," in found[1])  # degrees have no thousands
+            return -abs(value) if found[2] == sides[1] else value
+        return number(text, comma)
+    except ValueError:
+        return math.inf
+
+
+def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Longitude within ±180°, and latitude."""
+    lat, lon = numbers(table, "lat"), numbers(table, "lon")
+    table.reject(~np.isfinite(lat), "lat", "is missing")
+    table.reject(~np.isfinite(lon), "lon", "is missing")
+    outside = table.good & ~in_degree_range(lon, lat)
+    if not table.columns["lat"].key.startswith("lat") and 2 * outside.sum() > table.good.sum():
+        if options.crs is None:
+            raise Unsettled(f"the coordinates are not degrees and have no CRS; {option('crs', 'EPSG:32611')}")
+        lon, lat = to_lon_lat(lon, lat, options.crs)
+    elif outside.any():
+        _refuse_if_systematic(table, lon, lat, outside)
+    table.reject(~(np.abs(lat) <= 90), "lat", "is out of range")
+    table.reject(~in_degree_range(lon, lat), "lon", "is out of range")
+    table.reject((lat == 0) & (lon == 0), "lat", "at longitude 0 stands for no position")
+    return np.where(lon > 180, lon - 360, lon), lat
+
+
+def _refuse_if_systematic(table: Table, lon: NDArray, lat: NDArray, outside: NDArray[np.bool_]) -> None:
+    """A fault in many rows is in the others too, where it cannot be seen."""
+    if outside.sum() < min(3, table.good.sum()) or 20 * outside.sum() < table.good.sum():
+        return
+    first = int(outside.argmax())
+    example = f"row {table.row_numbers[first]} has latitude {lat[first]:.10g}, longitude {lon[first]:.10g}"
+    if in_degree_range(lat, lon)[table.good].all():
+        raise InputError(f"latitude and longitude look swapped ({example}); exchange the column names")
+    largest = np.maximum(np.abs(lon), np.abs(lat))[outside]
+    markers = np.isin(largest, (999, 9999, 99999))
+    if ((largest == np.round(largest)) & ~markers).mean() > 0.5:
+        raise InputError(
+            f"decimal points are lost, so coordinates are out of range ({example}); no option can restore "
+            "them: export the file again, without opening it in a spreadsheet"
+        )
+
+
+def times(table: Table, options: ReadOptions, zone: tzinfo | None) -> NDArray[np.datetime64]:
+    """UTC times from one column, or from a date and a time of day. `zone` serves where neither states one."""
+    whole = next(role for role in ("datetime", "date", "time") if role in table)
+    clock = next((role for role in ("time", "hour") if role in table and role != whole), None)
+    if whole == "datetime":
+        clock = None
+    for role in filter(None, (whole, clock)):
+        zone = _zone_in_name(table.columns[role].unit, zone, options)
+    if clock is None:
+        return stamps(table, whole, options, zone)
+    if clock == "time" and re.search(r"(19[7-9]|20\d)\d[-/]\d", table.cell(clock, 0) if len(table) else ""):
+        return stamps(table, clock, options, zone)  # the time column repeats the date
+    order = settle_order(distinct(table.cells[whole])[1], options.date_order)
+    days = convert(table, whole, lambda text: parse_stamp(text, order).written.date(), "datetime64[D]")
+    seconds = convert(table, clock, _parse_hour if clock == "hour" else parse_clock, "timedelta64[s]")
+    unlabelled = table.columns[clock].key in ("time", "hora") and table.good.any()
+    if unlabelled and seconds.max() <= np.timedelta64(24, "m") and ":" not in table.cell(clock, 0):
+        raise InputError(f"{table.columns[clock].name} may hold hours or HHMM; name the column hour or hhmm")
+    return _to_utc(days + seconds, zone)
+
+
+def stamps(table: Table, role: str, options: ReadOptions, zone: tzinfo | None) -> NDArray[np.datetime64]:
+    """UTC times from a column that holds both date and time of day."""
+    if (plain := _plain_times(table.cells[role], zone)) is not None:
+        return plain
+    order = settle_order(distinct(table.cells[role])[1], options.date_order)
+
+    def parse(text: str) -> int:
+        stamp = parse_stamp(text, order)
+        if not stamp.has_clock and not re.fullmatch(r"\d{5}", text):  # a spreadsheet's midnight is whole
+            raise RecordError(f"{table.columns[role].name} {quoted(text)} has no time of day")
+        return round(stamp.utc(zone).timestamp())
+
+    return convert(table, role, parse, np.int64).astype("datetime64[s]")
+
+
+def _plain_times(cells: pa.Array, zone: tzinfo | None) -> NDArray[np.datetime64] | None:
+    if zone is None or not pc.all(pc.match_substring_regex(cells, _PLAIN_TIME)).as_py():
+        return None
+    try:
+        written = pc.ascii_rtrim(cells, "Z").cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    days = written.astype("datetime64[D]")
+    inside = (days >= np.datetime64(str(FIRST_YEAR))) & (days < np.datetime64(str(LAST_YEAR + 1)))
+    if not (inside & (days != np.datetime64("1970-01-01"))).all():
+        return None
+    return np.where(pc.ends_with(cells, "Z").to_numpy(zero_copy_only=False), written, _to_utc(written, zone))
+
+
+def _zone_in_name(unit: str, default: tzinfo | None, options: ReadOptions) -> tzinfo | None:
+    if unit in ("local", "lst") or re.fullmatch(r"[a-z]{1,3}[sd]t|[a-z]et", unit):
+        return options.zone
+    return zone_named(unit) if re.fullmatch(r"(utc|gmt)([+-][01]?\d(:?[0-5]\d)?)?", unit) else default
+
+
+def _parse_hour(text: str) -> int:
+    if re.fullmatch(r"([01]?\d|2[0-3])(\.0)?", tidy(text)):
+        return int(float(text)) * 3600
+    return parse_clock(text)
+
+
+def _to_utc(written: NDArray[np.datetime64], zone: tzinfo | None) -> NDArray[np.datetime64]:
+    if zone is not None and zone.utcoffset(None) is not None:
+        return written - np.timedelta64(zone.utcoffset(None)).astype("timedelta64[s]")
+    quarters, codes = np.unique(
+        written.astype("datetime64[15m]"), return_inverse=True
+    )  # clocks change on one
+    starts: list[datetime] = quarters.astype("datetime64[s]").tolist()
+    offsets = [start.replace(tzinfo=UTC) - Stamp(start).utc(zone) for start in starts]
+    return written - np.array(offsets, "timedelta64[s]")[codes]

@@ -1,0 +1,91 @@
+"""Which column of a table plays which role."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from feeds.files.problems import option, quoted
+from feeds.files.text import key
+from state.errors import InputError
+
+# For each role, the keys of its names, best first.
+_NAMES = {
+    "lat": "latitude lat latitud latdd y ycoord pointy northing",
+    "lon": "longitude lon long lng longitud londd longdd x xcoord pointx easting",
+    "datetime": "acqdatetime datetime timestamp validtime observationtime obstime datahoragmt repdate",
+    "date": "acqdate acquisitiondate date yyyymmdd fecha",
+    "time": "acqtime acquisitiontime time hhmm hora",
+    "hour": "hour hr",
+    "frp": "frp power fireradiativepower frpmw",
+    "brightness": "brightness brightti4 tempkelvin t21 brightt31",
+    "scan": "scan ds",
+    "track": "track dt",
+    "satellite": "satellite sat satelite platform",
+    "instrument": "instrument sensor",
+    "confidence": "confidence conf",
+    "type": "type",
+    "wind_speed": "windspeed10m windspeed ws10m ws wspd wind",
+    "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir",
+    "temperature": "temperature2m temperature airtemperature airtemp temp t2m",
+    "humidity": "relativehumidity2m relativehumidity humidity rh2m rh",
+    "issued": "issued issuetime issuedat",
+    "fire": "fire fireid",
+}
+_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+_UNIT_SUFFIX = re.compile(r"(.+?)(utc|gmt|local|lst|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cfk])")
+_TIME_ROLES = {"datetime", "date", "time"}
+
+
+@dataclass
+class Column:
+    name: str
+    index: int
+    key: str
+    unit: str  # or time zone; from "wind (mph)", "wind_mph" or a row of units
+
+    @classmethod
+    def named(cls, name: str, index: int) -> "Column":
+        bare, unit = name, ""
+        if found := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\s*", name):
+            bare, unit = found[1], found[2].strip().lower()
+        bare = key(bare)
+        if bare not in _ROLES:
+            found = _UNIT_SUFFIX.fullmatch(re.sub(r"^(utc|gmt|local)(.+)", r"\2\1", bare))
+            if found and found[1] in _ROLES:
+                bare, unit = found[1], found[2]
+        return cls(name.strip(), index, bare, unit)
+
+
+def columns_of(header: Sequence[str], time_field: str | None, strict: bool = True) -> dict[str, Column]:
+    named = [Column.named(name, index) for index, name in enumerate(header)]
+    known = sorted(
+        (column for column in named if column.key in _ROLES),
+        key=lambda column: (_ROLES[column.key][1], column.unit not in ("utc", "gmt"), bool(column.unit)),
+    )
+    columns: dict[str, Column] = {}
+    for column in known:
+        role = _ROLES[column.key][0]
+        best = columns.setdefault(role, column)
+        if strict and best is not column and (best.key, best.unit) == (column.key, column.unit):
+            raise InputError(f"two columns are named {quoted(column.name)}; remove one")
+    for column in named:
+        if time_field and time_field.casefold() == column.name.casefold():
+            others = {role: c for role, c in columns.items() if role not in _TIME_ROLES and c is not column}
+            return others | {"datetime": column}
+    return columns
+
+
+def is_header(row: Sequence[str], time_field: str | None) -> bool:
+    roles = columns_of(row, time_field, strict=False).keys()
+    return bool(roles & _TIME_ROLES) and ({"lat", "lon"} <= roles or "wind_speed" in roles)
+
+
+def what_is_missing(rows: Sequence[Sequence[str]], time_field: str | None, first_line: str) -> str:
+    roles = max((columns_of(row, time_field, strict=False) for row in rows), key=len, default={})
+    if "lat" in roles and "lon" in roles:
+        return f"the table has no time column, such as acq_date; {option('time_field', 'COLUMN')}"
+    if len(roles) >= 2:
+        return f"the table has no {'longitude' if 'lat' in roles else 'latitude'} column"
+    return (
+        f"not a known format, nor a table with latitude, longitude and time; it starts {quoted(first_line)}"
+    )

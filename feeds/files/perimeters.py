@@ -1,0 +1,194 @@
+"""The features of a file as perimeters, with nobody to say which field is which."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import PurePath
+
+import numpy as np
+import shapely
+from shapely import MultiPolygon
+
+from feeds.files import agencies
+from feeds.files.options import ReadOptions
+from feeds.files.problems import NoArea, RecordError, Unsettled, option
+from feeds.files.shapes import in_degree_range, polygons_in, shape_of
+from feeds.files.text import number
+from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order
+from feeds.records import Feature, Properties, build_each, dated, longitude_of
+from state.errors import InputError
+from state.geometry import box_centre, box_of, polygons_of
+from state.observations import Batch, Perimeter, TimeBasis
+
+STALE_AFTER = timedelta(hours=24)  # WFIGS often keeps the old mapping time on a new shape
+SAME_FIRE_DEGREES = 0.1  # shapes with no id that come this close are one fire
+
+_TIME_IN_NAME = re.compile(
+    r"(?<!\d)(?P<date>(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|\d\d?-\d\d?-(?:19|20)\d\d)"
+    r"(?:[-_ T]?(?P<hour>[0-2]\d)[-:]?(?P<minute>[0-5]\d)(?:[-:]?[0-5]\d)?"
+    r"(?:[-_ ]?(?P<zone>Z|UTC|[PM][SD]T|[CE]DT|AK[SD]T)(?![A-Za-z]))?)?(?!\d)"
+)
+_LAYER_WORDS = re.compile(
+    r"(?i)(?<![a-z])(dd83|ir|(intense|scattered|isolated)_?heat|heat_?perimeter)(?![a-z])"
+)
+
+
+def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
+    """`crs` is the one the file states. Raises if no feature can be used, or most need an option."""
+    reader = _Reader(crs, where, options, [_time_text(Properties(f), options)[0] for f in features])
+    perimeters, set_aside = build_each(features, reader.build, where)
+    if reader.unsettled and len(reader.unsettled) >= len(perimeters):
+        raise reader.unsettled[0]
+    if set_aside and not perimeters:
+        if reader.without_area == len(set_aside):
+            raise InputError("it holds no polygons, and no points that are hot spots")
+        first = next(item for item in set_aside if "no polygon" not in item.reason)
+        raise InputError(f"{first.where}: {first.reason}")
+    return Batch(perimeters=_join_pieces(_name_strays(perimeters, where)), set_aside=set_aside)
+
+
+@dataclass
+class _Reader:
+    crs: str | None
+    where: str
+    options: ReadOptions
+    time_texts: list[str]
+    unsettled: list[Unsettled] = field(default_factory=list)
+    without_area: int = 0
+    _settled: dict[agencies.Agency, ReadOptions] = field(default_factory=dict)
+
+    def build(self, feature: Feature) -> Perimeter:
+        try:
+            return self._perimeter(feature)
+        except Unsettled as error:
+            self.unsettled.append(error)
+            raise
+        except NoArea:
+            self.without_area += 1
+            raise
+
+    def _perimeter(self, feature: Feature) -> Perimeter:
+        properties = Properties(feature)
+        agency = agencies.agency_of(properties)
+        shape = self._shape(feature.get("geometry"))
+        time, basis = self._time(properties, agency, shape)
+        name = properties.first(*agencies.NAME)
+        own_id = properties.first(self.options.id_field or "") or agencies.fire_id(properties, agency)
+        label = properties.first("id")
+        if not own_id and not name and not re.search(r"^\d+$|\.\d+$", label):  # numbers count rows
+            own_id = label
+        return Perimeter(
+            own_id or _without_time(name),
+            time,
+            shape,
+            _without_time(name),
+            properties.first("source") or agency.origin or "file",
+            "day" if properties.first("time_precision").lower() == "day" else basis,
+            _share(properties.first(*agencies.CONTAINED)),
+            agencies.is_prescribed(properties),
+        )
+
+    def _shape(self, geometry: object) -> MultiPolygon:
+        polygons = polygons_in(geometry)
+        if self.crs is None and not in_degree_range(*shapely.get_coordinates(polygons).T).any():
+            return shape_of(polygons, self.options.crs)
+        return shape_of(polygons, self.crs)
+
+    def _options_for(self, agency: agencies.Agency) -> ReadOptions:
+        if agency not in self._settled:
+            texts = [*self.time_texts, _time_in_name(PurePath(self.where).name)]
+            order = settle_order(texts, None if agency.date_order else self.options.date_order)
+            zone = agency.timezone or self.options.timezone
+            changes = {"date_order": order or agency.date_order, "timezone": zone}
+            self._settled[agency] = self.options.model_copy(update=changes)
+        return self._settled[agency]
+
+    def _time(
+        self, properties: Properties, agency: agencies.Agency, shape: MultiPolygon
+    ) -> tuple[datetime, TimeBasis]:
+        options = self._options_for(agency)
+        text, is_edit = _time_text(properties, options)
+        in_name = _time_in_name(PurePath(self.where).name)
+        if ":" in in_name and (not text or (is_edit and agency.timezone is None)):
+            text, is_edit = in_name, False
+        if not (text := text or in_name):
+            raise RecordError(f"it has no time in a known field; {option('time_field', 'FIELD')}")
+        stamp = parse_stamp(text, options.date_order)
+        if not stamp.has_clock and (clock := properties.first(*agencies.CLOCK)) not in ("", text):
+            stamp = Stamp(stamp.written + timedelta(seconds=parse_clock(clock)))
+        if agency.origin == "feds":  # `t` labels the overpass, in local solar time
+            solar = timedelta(seconds=round(3600 * (1.5 - longitude_of(shape) / 15)))
+            return stamp.written.replace(tzinfo=UTC) + solar, "mapped"
+        time, basis = dated(stamp, shape, options)
+        if agency.origin == "wfigs" and (edit := properties.first(*agencies.EDITED)):
+            edited = dated(parse_stamp(edit, options.date_order), shape, options)[0]
+            if edited - time > STALE_AFTER and not properties.first(options.time_field or ""):
+                return edited, "edited"
+        return time, "edited" if is_edit and basis == "mapped" else basis
+
+
+def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, bool]:
+    """The best time that a feature offers, and whether it is only that of an edit."""
+    if options.time_field and options.time_field in properties:
+        return properties.first(options.time_field), False
+    offered = filter(None, (properties.first(name) for name in agencies.MAPPED))
+    is_clock = re.compile(r"\d{1,4}|\d\d?:\d\d(:\d\d)? ?([AaPp][Mm])?").fullmatch
+    mapped = next((text for text in offered if not is_clock(text)), "")
+    if mapped := mapped or _time_in_name(properties.first("name")):
+        return mapped, False
+    return properties.first(*agencies.EDITED), True
+
+
+def _time_in_name(name: str) -> str:
+    found = _TIME_IN_NAME.search(name)
+    if not found:
+        return ""
+    day = found["date"] if "-" in found["date"][:3] else re.sub(r"\D", "", found["date"])
+    return f"{day} {found['hour']}:{found['minute']} {found['zone'] or ''}".strip() if found["hour"] else day
+
+
+def _without_time(name: str) -> str:
+    return re.sub(r"([-_ ])[-_ ]+", r"\1", _TIME_IN_NAME.sub("", name)).strip("-_ ") if name else ""
+
+
+def _share(percent: str) -> float | None:
+    try:
+        value = number(percent)
+    except ValueError:
+        return None
+    return value / 100 if 0 <= value <= 100 else None
+
+
+def _name_strays(perimeters: Sequence[Perimeter], where: str) -> list[Perimeter]:
+    """Shapes with no id take the file's name, less its date; and their place, if they are several fires."""
+    strays = [perimeter for perimeter in perimeters if not perimeter.source_id]
+    if not strays:
+        return list(perimeters)
+    path = PurePath(re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", where.replace("/doc.kml", "")))
+    stem = _without_time(_LAYER_WORDS.sub("", path.name))
+    reaches = shapely.buffer(shapely.envelope([p.geometry for p in strays]), SAME_FIRE_DEGREES / 2)
+    areas = shapely.get_parts(shapely.union_all(reaches))
+    stray_index, area_index = shapely.STRtree(areas).query(reaches, predicate="intersects")
+    area_of = dict(zip(stray_index, area_index, strict=True))
+    ids: dict[int, str] = {}
+    named = [perimeter for perimeter in perimeters if perimeter.source_id]
+    for index in np.argsort([stray.time.timestamp() for stray in strays], kind="stable"):
+        lon, lat = box_centre(box_of(strays[index].geometry))
+        place = f"{abs(lat):.2f}{'ns'[lat < 0]}-{abs(lon):.2f}{'ew'[lon < 0]}".replace(".", "p")
+        own = stem if stem and len(areas) == 1 else f"{stem or 'fire'}-{place}"
+        named.append(replace(strays[index], source_id=ids.setdefault(area_of[index], own)))
+    return named
+
+
+def _join_pieces(perimeters: Sequence[Perimeter]) -> tuple[Perimeter, ...]:
+    """Features of one fire at one time are pieces of one perimeter."""
+    groups: dict[tuple[str, datetime], list[Perimeter]] = {}
+    for perimeter in perimeters:
+        groups.setdefault((perimeter.source_id, perimeter.time), []).append(perimeter)
+    return tuple(
+        replace(first, geometry=polygons_of(shapely.union_all([first.geometry, *(p.geometry for p in rest)])))
+        if rest
+        else first
+        for first, *rest in groups.values()
+    )
