@@ -1,0 +1,175 @@
+"""Follows fires from overpass to overpass: attaches hot spots, starts and merges fires, draws perimeters."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from assimilator.tracking import outline
+from assimilator.tracking.candidates import Candidates, is_fire, is_fixed
+from assimilator.tracking.fire import Fire
+from assimilator.tracking.hot_spots import (
+    COARSE_PIXEL_M,
+    DAY,
+    FINE_LINK_M,
+    ROW,
+    Cluster,
+    Rows,
+    pixel_sizes,
+    points_of,
+    to_detections,
+)
+from assimilator.tracking.identity import free_id, place_name
+from assimilator.tracking.register import WAKES_WITHIN_DAYS, Register
+from assimilator.tracking.sources import LEARNT_DAYS, Sources
+from assimilator.tracking.space import Plane
+from state.observations import Perimeter
+
+TRACKED = "tracked"
+ACTIVE_REACH_M, IDLE_REACH_M = 2500.0, 1000.0  # from a perimeter to its hot spots, as in NASA FEDS
+AGENCY_SILENT_S = 3 * DAY
+STILL_DAYS = 10  # a fire that is alight on so many days without growing is a fixed source
+
+Seen = dict[Fire, list[Rows]]  # in one overpass
+
+
+@dataclass
+class Follower:
+    register: Register
+    candidates: Candidates
+    sources: Sources
+
+    def follow(self, time: int, clusters: list[Cluster]) -> None:
+        """Takes in one overpass."""
+        seen: Seen = {}
+        unexplained = [c for cluster in clusters if (c := self.sources.without_fixed(cluster, time))]
+        loose = [cluster for cluster in unexplained if not self._attach(cluster, time, seen)]
+        for fire, parts in seen.items():
+            self._extend(fire, _joined(parts), time)
+        for cluster in loose:
+            self._place(cluster, time, seen)
+        for fire in list(seen):
+            self._merge_touching(fire, time, seen)
+        for fire, parts in seen.items():
+            self._report(fire, _joined(parts))
+
+    def _attach(self, cluster: Cluster, time: int, seen: Seen) -> bool:
+        """Gives each hot spot to the nearest of the fires that reach its cluster, active ones first."""
+        options = self.register.options
+        fires = self._reaching(cluster, time, options.quiet_days, ACTIVE_REACH_M)
+        fires = fires or self._reaching(cluster, time, options.retire_days, IDLE_REACH_M)
+        if len(fires) == 1:
+            seen.setdefault(fires[0], []).append(cluster.rows)
+        elif fires:
+            nearest = np.argmin([_distances(fire, cluster.points) for fire in fires], axis=0)
+            for index in np.unique(nearest):
+                seen.setdefault(fires[index], []).append(cluster.rows[nearest == index])
+        return bool(fires)
+
+    def _reaching(self, cluster: Cluster, time: int, days: float, reach: float) -> list[Fire]:
+        """Those that a feed maps come first, so that they win a tie."""
+        fires = [
+            fire
+            for fire in self.register.near(cluster.centre, cluster.radius + reach)
+            if not fire.merged_into
+            and fire.idle_days(time) <= days
+            and fire.first - time <= DAY
+            and _within(fire, cluster.points, reach).any()
+        ]
+        return sorted(fires, key=lambda fire: (not fire.aliases, -fire.active))
+
+    def _place(self, cluster: Cluster, time: int, seen: Seen) -> None:
+        """A loose cluster joins a fire that has just reached it, starts or wakes one, or waits."""
+        reached: Seen = {}
+        if not (seen and self._attach(cluster, time, reached)):
+            if self.sources.is_prescribed(cluster, time):
+                return
+            earlier = self.candidates.near(cluster.centre, cluster.radius + FINE_LINK_M, time)
+            if is_fire(cluster, earlier):
+                reached[self._start(cluster, earlier, time)] = [cluster.rows]
+            elif is_fixed(earlier, time):
+                self.sources.add_fixed(cluster.points, pixel_sizes(cluster.rows), time, LEARNT_DAYS)
+            else:
+                self.candidates.add(cluster.rows, cluster.points)
+        for fire, parts in reached.items():
+            self._extend(fire, _joined(parts), time)
+            seen.setdefault(fire, []).extend(parts)
+
+    def _start(self, cluster: Cluster, earlier: Rows, time: int) -> Fire:
+        self.candidates.remove(earlier)
+        if retired := self._reaching(cluster, time, WAKES_WITHIN_DAYS, IDLE_REACH_M):
+            return retired[0]
+        first = (earlier if len(earlier) else cluster.rows)[0]
+        lon, lat, began = float(first["lon"]), float(first["lat"]), int(first["time"])
+        id = free_id(place_name(lon, lat, began), began, self.register.fires)
+        fire = Fire(id, Plane(lon, lat), shapely.Polygon(), first=began, active=began)
+        if len(earlier):
+            self._extend(fire, earlier, time)
+            self.register.deliver_overpasses(fire, earlier)
+            fire.remember(earlier)
+        self.register.announce(fire)
+        return fire
+
+    def _extend(self, fire: Fire, rows: Rows, time: int) -> None:
+        """Coarse pixels blur an outline, so they shape it only after a day without fine ones."""
+        last, pixel = int(rows["time"].max()), pixel_sizes(rows)
+        if last // DAY > fire.active // DAY:
+            fire.still_days += 1
+        fire.active = max(fire.active, last)
+        fine = pixel <= COARSE_PIXEL_M
+        if fine.any():
+            fire.finely_seen = max(fire.finely_seen, last)
+        if time - fire.finely_seen <= DAY:
+            rows, pixel = rows[fine], pixel[fine]
+        points = points_of(rows)
+        # A pixel astride a mapped perimeter is no sign that the fire has crossed it.
+        outside = ~_within(fire, points, pixel if fire.aliases else 0.0)
+        fire.shape = outline.grow(fire.shape, fire.plane.flatten(points[outside]), pixel[outside])
+        self.register.put(fire)
+
+    def _merge_touching(self, fire: Fire, time: int, seen: Seen) -> None:
+        """Of two active fires that touch, the mapped or else the larger goes on. Mapped fires stay apart."""
+        if fire.merged_into:
+            return
+        for other in self.register.neighbours(fire, self.register.options.quiet_days, time):
+            if (fire.aliases and other.aliases) or other.first > time:
+                continue
+            smaller, larger = sorted([fire, other], key=lambda f: (bool(f.aliases), f.shape.area))
+            if larger.shape.intersects(larger.plane.from_plane(smaller.shape, smaller.plane)):
+                larger.active = max(larger.active, smaller.active)
+                self.register.merge(smaller, larger)
+                if smaller in seen:
+                    seen.setdefault(larger, []).extend(seen.pop(smaller))
+                fire = larger
+
+    def _report(self, fire: Fire, rows: Rows) -> None:
+        time = int(rows["time"].max())
+        self.register.deliver(fire, to_detections(rows))
+        fire.remember(rows)
+        grew = fire.note_growth(time)
+        if fire.still_days >= STILL_DAYS:
+            self.sources.add_fixed(points_of(rows), pixel_sizes(rows), time, LEARNT_DAYS)
+        if fire.aliases:
+            outlined = grew and time - fire.mapped > AGENCY_SILENT_S
+        else:
+            outlined = grew or not time - DAY <= fire.finely_seen < time
+        if outlined and not (shape := fire.plane.to_degrees(fire.shape)).is_empty:
+            # A late overpass revises the newest perimeter: dated earlier, it would hold later growth.
+            fire.outlined = max(fire.outlined, time)
+            when = datetime.fromtimestamp(fire.outlined, UTC)
+            self.register.deliver(fire, Perimeter(fire.id, when, shape, fire.name, TRACKED))
+
+
+def _joined(parts: list[Rows]) -> Rows:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=ROW)
+
+
+def _within(fire: Fire, points: NDArray[np.float64], metres: float | NDArray) -> NDArray[np.bool_]:
+    shapely.prepare(fire.shape)
+    return shapely.dwithin(fire.shape, shapely.points(fire.plane.flatten(points)), metres)
+
+
+def _distances(fire: Fire, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    return shapely.distance(fire.shape, shapely.points(fire.plane.flatten(points)))

@@ -1,0 +1,224 @@
+"""Which fire a feed's perimeter shows."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from assimilator.tracking.candidates import Candidates
+from assimilator.tracking.fire import HANDED_OVER_S, Fire
+from assimilator.tracking.hot_spots import DAY, ROW, VIIRS_PIXEL_M, points_of
+from assimilator.tracking.identity import free_id, place_name, slug
+from assimilator.tracking.register import Register
+from assimilator.tracking.sources import Sources
+from assimilator.tracking.space import Plane, Point, on_sphere
+from state import geometry
+from state.observations import Perimeter, SetAside, iso
+
+ROW_ID_ORIGINS = ("firis", "cwfis")  # their ids name a flight or a day's polygon, not a fire
+SAME_ID_WITHIN_M = 50_000.0
+SAME_ID_WITHIN_S = 270 * DAY
+NAMESAKE_WITHIN_M = 5000.0
+STRONG_OVERLAP = 0.5  # of the smaller shape
+ENGULFED = 0.9
+MOST_ALIASES = 32
+
+
+@dataclass(eq=False)
+class Mapping:
+    """A perimeter from a feed, in the tracker's terms."""
+
+    feed: str
+    perimeter: Perimeter
+
+    def __post_init__(self) -> None:
+        self.time = math.floor(self.perimeter.time.timestamp())
+        self.prefix = self.feed.replace(":", "_") + ":"
+        self.alias = self.prefix + self.perimeter.source_id
+        self.names_a_fire = bool(self.perimeter.source_id) and self.perimeter.origin not in ROW_ID_ORIGINS
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(*geometry.box_centre(geometry.box_of(self.perimeter.geometry)))
+
+    @cached_property
+    def shape(self) -> Geometry:
+        """No finer than matching needs, to keep the snapshot small."""
+        exact = self.plane.from_degrees(self.perimeter.geometry)
+        simple = geometry.make_valid(exact.simplify(min(math.sqrt(exact.area) / 50, VIIRS_PIXEL_M / 4)))
+        return shapely.Point(0, 0).buffer(1) if simple.is_empty else simple
+
+    @cached_property
+    def ball(self) -> tuple[Point, float]:
+        return self.plane.ball(self.shape)
+
+    @cached_property
+    def digest(self) -> str:
+        return geometry.digest(self.perimeter.geometry)
+
+    def key(self, owner: str) -> bytes:
+        text = f"{owner}/{self.time}/{self.digest}".encode(errors="replace")
+        return hashlib.blake2b(text, digest_size=8).digest()
+
+    def shape_of(self, fire: Fire) -> Geometry:
+        return self.plane.from_plane(fire.shape, fire.plane)
+
+    def metres_to(self, fire: Fire) -> float:
+        """Roughly: between the balls that hold the two."""
+        forgotten = fire.shape.is_empty
+        centre, radius = (on_sphere(*fire.plane.origin), 0) if forgotten else fire.plane.ball(fire.shape)
+        return math.dist(centre, self.ball[0]) - radius - self.ball[1]
+
+    def overlap(self, fire: Fire) -> tuple[float, float]:
+        """The common area as a share of the union, and of the smaller shape."""
+        other = self.shape_of(fire)
+        common = self.shape.intersection(other).area
+        if not common:
+            return 0.0, 0.0
+        return common / (self.shape.area + other.area - common), common / min(self.shape.area, other.area)
+
+
+class Matcher:
+    def __init__(self, register: Register, candidates: Candidates, sources: Sources, keys: bytes) -> None:
+        self.register, self.candidates, self.sources = register, candidates, sources
+        self.keys = bytearray(keys)  # 8 bytes for each perimeter under its alias, and 8 under its fire
+        self._known = {keys[i : i + 8] for i in range(0, len(keys), 8)}
+
+    def match(self, mapping: Mapping) -> SetAside | None:
+        """Takes in one perimeter."""
+        if mapping.perimeter.prescribed and not self.register.options.include_prescribed:
+            return self._leave_out(mapping)
+        unchanged = mapping.perimeter.time_basis == "unchanged"
+        if not unchanged and not self.is_news(mapping.key(mapping.alias)):
+            return None
+        known = self._by_id(mapping) or self._by_place(mapping)
+        fire = known or self._create(mapping)
+        self._label(fire, mapping)
+        if known and unchanged:
+            if mapping.time > fire.listed:
+                fire.listed = mapping.time
+                self.register.deliver(fire, mapping.perimeter)
+        elif self.is_news(mapping.key(fire.id)):
+            self.reshape(fire, mapping)
+            self._absorb(fire, mapping, is_new=known is None)
+            self.register.deliver(fire, mapping.perimeter)
+        self.register.put(fire)
+        return None
+
+    def is_news(self, key: bytes) -> bool:
+        """True only the first time."""
+        if key in self._known:
+            return False
+        self._known.add(key)
+        self.keys += key
+        return True
+
+    def reshape(self, fire: Fire, mapping: Mapping) -> None:
+        """The newest mapping replaces the shape, unless it shows only a part of the fire."""
+        time = mapping.time
+        if time >= fire.mapped or fire.shape.is_empty:
+            shape = fire.plane.from_plane(mapping.shape, mapping.plane)
+            fire.shape = shape if 2 * shape.area >= fire.shape.area else shapely.union(shape, fire.shape)
+            fire.note_growth(time)
+            fire.grown_m2 = fire.shape.area
+        if fire.merged_into and time > fire.mapped:
+            fire.merged_into = None
+            self.register.announce(fire)
+        fire.first, fire.active = min(fire.first, time), max(fire.active, time)
+        fire.mapped, fire.listed = max(fire.mapped, time), max(fire.listed, time)
+        fire.outlined = max(fire.outlined, time)
+        self.register.put(fire)
+
+    def _leave_out(self, mapping: Mapping) -> SetAside | None:
+        perimeter = mapping.perimeter
+        if perimeter.time_basis == "unchanged" or not self.is_news(
+            mapping.key("prescribed " + mapping.alias)
+        ):
+            return None
+        for part in shapely.get_parts(mapping.shape):
+            centre, radius = mapping.plane.ball(part)
+            days = self.register.options.retire_days
+            self.sources.add_burn(centre, radius + VIIRS_PIXEL_M, mapping.time, days)
+        reason = "a prescribed burn; set include_prescribed under [tracking] to follow it"
+        return SetAside(mapping.alias, reason, f"{perimeter.name} {iso(perimeter.time)}".strip())
+
+    def _by_id(self, mapping: Mapping) -> Fire | None:
+        """An id that comes again far away, or in another season, names another fire."""
+        if not mapping.names_a_fire:
+            return None
+        matches = []
+        for fire in self.register.with_source(mapping.perimeter.source_id):
+            own = mapping.alias in fire.aliases
+            gap = max(mapping.time - max(fire.listed, fire.active), fire.first - mapping.time, 0)
+            if gap <= SAME_ID_WITHIN_S and (own or not _is_in_feed(fire, mapping)):
+                metres = mapping.metres_to(fire)
+                if metres <= (SAME_ID_WITHIN_M if own else NAMESAKE_WITHIN_M):
+                    matches.append((not own, max(metres, 0), gap, fire.id))
+        return self.register.fires[min(matches)[-1]] if matches else None
+
+    def _by_place(self, mapping: Mapping) -> Fire | None:
+        """The mapped fire that it overlaps best. A feed that tells two fires apart is believed."""
+        centre, radius = mapping.ball
+        name, matches = slug(mapping.perimeter.name), []
+        for fire in self.register.near(centre, radius + NAMESAKE_WITHIN_M):
+            idle_days = min(fire.idle_days(mapping.time), abs(mapping.time - fire.listed) / DAY)
+            in_feed = _is_in_feed(fire, mapping)
+            if not fire.aliases or idle_days > self.register.options.retire_days:
+                continue
+            if in_feed and mapping.names_a_fire:
+                continue
+            of_union, of_smaller = mapping.overlap(fire)
+            namesake = bool(name) and name == slug(fire.name)
+            named_apart = bool(name and fire.name) and not namesake
+            if namesake or (of_union if named_apart else of_smaller) >= STRONG_OVERLAP:
+                matches.append((namesake, not fire.merged_into, of_union, fire.id))
+        return self.register.fires[max(matches)[-1]] if matches else None
+
+    def _create(self, mapping: Mapping) -> Fire:
+        perimeter, time = mapping.perimeter, mapping.time
+        wanted = perimeter.source_id if mapping.names_a_fire else perimeter.name or perimeter.source_id
+        wanted = wanted or "fire" + place_name(*mapping.plane.origin, time).removeprefix("hs")
+        id = free_id(wanted, time, self.register.fires)
+        return Fire(id, mapping.plane, shapely.Polygon(), first=time, active=time)
+
+    def _label(self, fire: Fire, mapping: Mapping) -> None:
+        """The feed that named a fire first may rename it."""
+        before, name = fire.identity, mapping.perimeter.name
+        if mapping.alias not in fire.aliases and (mapping.names_a_fire or len(fire.aliases) < MOST_ALIASES):
+            fire.aliases += (mapping.alias,)
+        if name and (not fire.name or (mapping.alias == fire.aliases[0] and mapping.time >= fire.listed)):
+            fire.name = name
+        if fire.identity != before:
+            self.register.announce(fire)
+
+    def _absorb(self, fire: Fire, mapping: Mapping, is_new: bool) -> None:
+        """Merges the tracked fires under a perimeter into its fire, and the mapped ones that it engulfs."""
+        if fire.merged_into:
+            return
+        time, spots = mapping.time, [np.empty(0, ROW)]
+        for other in self.register.neighbours(fire, self.register.options.retire_days, time):
+            of_smaller = mapping.overlap(other)[1]
+            if other.aliases:
+                small = other.mapped < time and 2 * other.shape.area < mapping.shape.area
+                if small and of_smaller >= ENGULFED:
+                    self.register.merge(other, fire)
+            elif of_smaller >= STRONG_OVERLAP or (of_smaller and other.idle_days(time) <= 1):
+                spots.append(other.recent)
+                fire.active = max(fire.active, other.active)
+                self.register.merge(other, fire)
+        fire.grown_m2 = max(fire.grown_m2, fire.shape.area) if len(spots) > 1 else fire.grown_m2
+        if is_new:  # an older fire has had its forecasts for those hours
+            waiting = self.candidates.near(mapping.ball[0], mapping.ball[1] + VIIRS_PIXEL_M, time)
+            places = shapely.points(mapping.plane.flatten(points_of(waiting)))
+            spots.append(waiting[shapely.dwithin(mapping.shape, places, VIIRS_PIXEL_M)])
+            self.candidates.remove(spots[-1])
+            rows = np.concatenate(spots, dtype=ROW)
+            self.register.deliver_overpasses(fire, rows[rows["time"] > time - HANDED_OVER_S])
+
+
+def _is_in_feed(fire: Fire, mapping: Mapping) -> bool:
+    return any(alias.startswith(mapping.prefix) for alias in fire.aliases)

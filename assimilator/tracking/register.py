@@ -1,0 +1,114 @@
+"""All remembered fires, found by id, source or place, and the news about them."""
+
+from collections.abc import Iterable
+
+import shapely
+
+from assimilator.tracking.fire import HANDED_OVER_S, Fire
+from assimilator.tracking.hot_spots import DAY, Rows, split_overpasses, to_detections
+from assimilator.tracking.identity import Identity, Status
+from assimilator.tracking.options import TrackingOptions
+from assimilator.tracking.space import BallIndex, Point
+from state.observations import Detections, Perimeter
+
+WAKES_WITHIN_DAYS = 90  # later, hot spots on the same ground are another fire
+
+
+def source_key(source_id: str) -> str:
+    """Feeds spell one GUID with and without braces, and in either case."""
+    return source_id.strip("{} ").casefold()
+
+
+class Register:
+    def __init__(self, options: TrackingOptions, packed: Iterable[bytes] = ()) -> None:
+        self.options = options
+        self.fires: dict[str, Fire] = {}
+        self._by_source: dict[str, set[str]] = {}
+        self._places: BallIndex[str] = BallIndex(25_000)
+        self._packed: dict[str, bytes] = {}
+        self._changed: dict[str, Fire] = {}  # those to report, whatever their status
+        self._observations: dict[str, list[Perimeter | Detections]] = {}
+        for blob in packed:
+            fire = Fire.unpack(blob)
+            self.put(fire)
+            self._packed[fire.id] = blob
+
+    def put(self, fire: Fire) -> None:
+        """Follows every change to a fire."""
+        self.fires[fire.id] = fire
+        self._packed.pop(fire.id, None)
+        if not fire.shape.is_empty:
+            self._places.put(fire.id, *fire.plane.ball(fire.shape))
+        for alias in fire.aliases:
+            self._by_source.setdefault(source_key(alias.partition(":")[2]), set()).add(fire.id)
+
+    def with_source(self, source_id: str) -> list[Fire]:
+        return [self.fires[id] for id in sorted(self._by_source.get(source_key(source_id), ()))]
+
+    def near(self, centre: Point, radius: float) -> list[Fire]:
+        return [self.fires[id] for id in self._places.near(centre, radius)]
+
+    def neighbours(self, fire: Fire, days: float, time: int) -> list[Fire]:
+        """The other unmerged fires that may touch this one, and were alive within so many days."""
+        close = self.near(*self._places.balls[fire.id])
+        return [f for f in close if f is not fire and not f.merged_into and f.idle_days(time) <= days]
+
+    def merge(self, fire: Fire, into: Fire) -> None:
+        into.shape = shapely.union(into.shape, into.plane.from_plane(fire.shape, fire.plane))
+        fire.merged_into, fire.recent = into.id, fire.recent[:0]
+        self.announce(fire)
+        self.put(fire)
+        self.put(into)
+
+    def announce(self, fire: Fire) -> None:
+        self._changed[fire.id] = fire
+
+    def deliver(self, fire: Fire, observation: Perimeter | Detections) -> None:
+        self._observations.setdefault(fire.id, []).append(observation)
+
+    def deliver_overpasses(self, fire: Fire, rows: Rows) -> None:
+        for overpass in split_overpasses(rows):
+            self.deliver(fire, to_detections(overpass))
+
+    def take_observations(self) -> dict[str, list[Perimeter | Detections]]:
+        observations, self._observations = self._observations, {}
+        return observations
+
+    def take_identities(self, now: int) -> dict[str, Identity]:
+        """Those that are new or have changed, by observations or by the passing of time."""
+        changed, self._changed = self._changed, {}
+        for fire in [*map(self.fires.__getitem__, self._places.balls), *changed.values()]:
+            status = self._status(fire, now)
+            if status != fire.status:
+                fire.status = status
+                changed[fire.id] = fire
+                self._packed.pop(fire.id, None)
+        return {id: changed[id].identity for id in sorted(changed)}
+
+    def _status(self, fire: Fire, now: int) -> Status:
+        idle_days = (now - fire.active) / DAY
+        if fire.merged_into:
+            return "merged"
+        if idle_days > self.options.retire_days:
+            return "retired"
+        return "quiet" if idle_days > self.options.quiet_days else "active"
+
+    def prune(self, time: int) -> None:
+        """Of an old fire only what keeps a feed's id stable is kept: its id, aliases, place and times."""
+        for fire in [self.fires[id] for id in self._places.balls]:
+            if len(fire.recent) and time - fire.active > HANDED_OVER_S:
+                fire.recent = fire.recent[:0]
+                self._packed.pop(fire.id, None)
+            if time - max(fire.active, fire.listed) > WAKES_WITHIN_DAYS * DAY:
+                self._places.discard(fire.id)
+                self._packed.pop(fire.id, None)
+                fire.shape = shapely.Polygon()
+                if fire.status not in ("retired", "merged"):
+                    self.announce(fire)
+                if not fire.aliases:
+                    del self.fires[fire.id]
+
+    def pack(self) -> list[bytes]:
+        for id in self.fires.keys() - self._packed.keys():
+            self._packed[id] = self.fires[id].pack()
+        return [self._packed[id] for id in self.fires]

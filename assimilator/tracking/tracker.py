@@ -1,0 +1,146 @@
+"""Routes perimeters and hot spots to fires, in time order and without looking ahead."""
+
+import heapq
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from assimilator.tracking import hot_spots
+from assimilator.tracking.candidates import WAITS_S, Candidates
+from assimilator.tracking.fire import Fire
+from assimilator.tracking.following import TRACKED, Follower
+from assimilator.tracking.hot_spots import COARSE_PIXEL_M, DAY, ROW, Rows
+from assimilator.tracking.identity import Identity, Routing, is_safe
+from assimilator.tracking.matching import Mapping, Matcher
+from assimilator.tracking.options import TrackingOptions
+from assimilator.tracking.register import Register
+from assimilator.tracking.sources import FLAGGED_DAYS, Sources
+from state.observations import Batch, Detections, Perimeter, SetAside, iso
+
+CLOCK_SLACK_S = DAY  # a record with only a date may be timed some hours ahead
+_IN_THE_FUTURE = "dated more than a day in the future"
+
+
+class Tracker:
+    """Holds no past hot spots but those that may yet start a fire: `route` is told the ones already seen."""
+
+    def __init__(self, options: TrackingOptions, snapshot: dict[str, Any] | None = None) -> None:
+        saved = snapshot or {}
+        packed = bytes(saved.get("fires", b""))
+        edges = pairwise([0, *saved.get("fire_ends", ())])
+        self._register = Register(options, (packed[start:end] for start, end in edges))
+        self._candidates = Candidates(np.frombuffer(bytes(saved.get("candidates", b"")), ROW))
+        self._sources = Sources(options.fixed_sources, saved.get("sources"))
+        self._matcher = Matcher(self._register, self._candidates, self._sources, saved.get("perimeters", b""))
+        self._follower = Follower(self._register, self._candidates, self._sources)
+        self._pruned_day: int | None = saved.get("pruned_day")
+
+    def route(self, feed: str, batch: Batch, now: datetime, seen: Detections | None = None) -> Routing:
+        """`seen` holds the hot spots of earlier routings within `seen_span(batch.detections)`."""
+        clock = int(now.timestamp())
+        mappings, rows, set_aside = _usable(feed, batch, clock + CLOCK_SLACK_S)
+        rows = hot_spots.distinct(rows, hot_spots.to_rows(seen or Detections.empty()))
+        events: Iterable[tuple[int, Any]] = heapq.merge(
+            ((mapping.time, mapping) for mapping in mappings), hot_spots.overpasses(rows), key=lambda e: e[0]
+        )
+        for time, event in events:
+            self._prune(min(time, clock))
+            if not isinstance(event, Mapping):
+                self._follower.follow(time, event)
+            elif refusal := self._matcher.match(event):
+                set_aside.append(refusal)
+        observations, identities = self._register.take_observations(), self.age(now)
+        return Routing(observations, identities, hot_spots.to_detections(rows), tuple(set_aside))
+
+    def age(self, now: datetime) -> dict[str, Identity]:
+        """The fires whose status has changed. Routing goes by the observations' times, never by status."""
+        return self._register.take_identities(int(now.timestamp()))
+
+    def snapshot(self) -> dict[str, Any]:
+        packed = self._register.pack()
+        return {
+            "fires": np.frombuffer(b"".join(packed), np.uint8),
+            "fire_ends": np.cumsum([len(blob) for blob in packed], dtype=np.int64),
+            "candidates": self._candidates.rows().view(np.uint8),
+            "sources": self._sources.table(),
+            "perimeters": bytes(self._matcher.keys),
+            "pruned_day": self._pruned_day,
+        }
+
+    @classmethod
+    def rebuild(
+        cls,
+        options: TrackingOptions,
+        fires: Iterable[tuple[Identity, list[Perimeter], Detections]],
+        archive: Detections,
+    ) -> "Tracker":
+        """From what the store holds. Fixed sources that no archive flagged are learnt anew."""
+        tracker, rows = cls(options), hot_spots.to_rows(archive)
+        newest = int(rows["time"].max(initial=0))
+        attached = [np.empty(0, ROW)]
+        for identity, perimeters, detections in fires:
+            spots = hot_spots.to_rows(detections)
+            attached.append(spots[spots["time"] >= newest - WAITS_S])
+            if perimeters:
+                tracker._restore(identity, perimeters, spots)
+        flagged = rows[(rows["source_type"] > 0) & (rows["time"] >= newest - FLAGGED_DAYS * DAY)]
+        points, pixels = hot_spots.points_of(flagged), hot_spots.pixel_sizes(flagged)
+        tracker._sources.add_fixed(points, pixels, newest, FLAGGED_DAYS)
+        recent = rows[(rows["source_type"] <= 0) & (rows["time"] >= newest - WAITS_S)]
+        tracker._candidates.add(recent, hot_spots.points_of(recent))
+        tracker._candidates.remove(np.concatenate(attached, dtype=ROW))
+        return tracker
+
+    def _restore(self, identity: Identity, perimeters: list[Perimeter], spots: Rows) -> None:
+        mappings = sorted((Mapping("", perimeter) for perimeter in perimeters), key=lambda m: m.time)
+        drawn = [m for m in mappings if m.perimeter.time_basis != "unchanged"] or mappings[:1]
+        mapped = [m for m in drawn if m.perimeter.origin != TRACKED or m.perimeter.source_id != identity.id]
+        first, last = drawn[0], drawn[-1]
+        fire = Fire(identity.id, first.plane, shapely.Polygon(), first.time, last.time, outlined=last.time)
+        fire.name, fire.aliases, fire.status = identity.name, tuple(identity.aliases), identity.status
+        for mapping in mapped:
+            own = [alias for alias in fire.aliases if alias.partition(":")[2] == mapping.perimeter.source_id]
+            for owner in (fire.id, *own):
+                self._matcher.is_news(mapping.key(owner))
+        if mapped:
+            self._matcher.reshape(fire, mapped[-1])
+            fire.listed = mappings[-1].time
+        if last not in mapped:
+            fire.shape = fire.plane.from_degrees(last.perimeter.geometry)
+        fire.merged_into = identity.merged_into
+        fire.active = int(spots["time"].max(initial=fire.active))
+        fine = hot_spots.pixel_sizes(spots) <= COARSE_PIXEL_M
+        fire.finely_seen = int(spots["time"][fine].max(initial=fire.finely_seen))
+        fire.note_growth(last.time)
+        fire.remember(spots)
+        self._register.put(fire)
+
+    def _prune(self, time: int) -> None:
+        """Once for each day of data. It spares a further day, for overpasses that come late."""
+        if time // DAY != self._pruned_day:
+            self._pruned_day = time // DAY
+            for memory in (self._register, self._candidates, self._sources):
+                memory.prune(time - DAY)
+
+
+def _usable(feed: str, batch: Batch, latest: int) -> tuple[list[Mapping], Rows, list[SetAside]]:
+    """Perimeters in an order that ignores the given one, hot spots, and what cannot be true."""
+    mappings = [Mapping(feed, perimeter) for perimeter in batch.perimeters]
+    # Of ids that give one slug, the one that already is that slug comes first and keeps it.
+    mappings.sort(
+        key=lambda m: (m.time, not is_safe(m.perimeter.source_id), m.alias, m.perimeter.geometry.area)
+    )
+    set_aside = [
+        SetAside(m.alias, _IN_THE_FUTURE, iso(m.perimeter.time)) for m in mappings if m.time > latest
+    ]
+    rows = hot_spots.to_rows(batch.detections)
+    placed = np.isfinite(rows["lon"]) & (np.abs(rows["lat"]) <= 90) & ~np.isnat(batch.detections.time)
+    future = rows["time"] > latest
+    for bad, reason in ((~placed, "without a valid place or time"), (placed & future, _IN_THE_FUTURE)):
+        if bad.any():
+            set_aside.append(SetAside(feed, f"{bad.sum()} hot spots {reason}"))
+    return [m for m in mappings if m.time <= latest], rows[placed & ~future], set_aside
