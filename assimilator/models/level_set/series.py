@@ -1,0 +1,75 @@
+"""A fire's signed distances through time, and the few numbers of them that the likelihood needs.
+
+Times are in steps of the autoregression, and speeds in lengths a step.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assimilator.inference.kalman import independent_modes
+from assimilator.models.level_set.lattice import Array, Lattice
+
+SHORTEST_PERIOD = 0.75  # steps; over less, a correction of the map would pass for a run
+MOST_PERIODS_IN_A_GAP = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    lattice: Lattice
+    times: Array  # (time,) strictly ascending
+    distances: NDArray[np.floating]  # (time, node)
+    covariates: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)  # each (node,)
+
+    def design(self, basis: int) -> Array:
+        """[Ψ X], as (node, column)."""
+        return np.column_stack([self.lattice.basis(basis)[0], *self.covariates.values()])
+
+
+class Summary(NamedTuple):
+    """Advances of the front, rotated in space by U, where [Ψ X] = UR, and in time into independent modes."""
+
+    nodes: int
+    triangle: Array  # (column, column) R
+    coordinates: Array  # (mode, column) the part within the span of U
+    remainder: Array  # (mode,) squared length of the rest: the diagonal of its rotated Gram matrix
+    gain: Array  # (mode,) the variance of a mode is process + gain · noise
+    exposure: Array  # (mode, period + 1) how long each period's ξ acts, then how long β does
+
+
+def summarise(series: Series, basis: int) -> Summary:
+    rotation, gain = independent_modes(series.times)
+    span, triangle = np.linalg.qr(series.design(basis))
+    advances = rotation @ -np.diff(series.distances.astype(np.float64), axis=0)
+    coordinates = advances @ span
+    remainder = ((advances - coordinates @ span.T) ** 2).sum(axis=1)
+    steps = np.diff(elapsed(period_edges(series.times), series.times), axis=0)
+    exposure = rotation @ np.column_stack([steps, np.diff(series.times)])
+    return Summary(len(span), np.ascontiguousarray(triangle), coordinates, remainder, gain, exposure)
+
+
+def period_marks(times: Array) -> list[int]:
+    """The observations at which the speed may change: the newest, the first, and others about a step apart."""
+    marks = [times.size - 1]
+    for index in range(times.size - 2, 0, -1):
+        if min(times[marks[-1]] - times[index], times[index] - times[0]) >= SHORTEST_PERIOD:
+            marks.append(index)
+    return [0, *reversed(marks)]
+
+
+def period_edges(times: Array) -> Array:
+    """Bounds of the periods of constant speed. A gap of several steps holds several."""
+    edges = [times[0]]
+    for start, end in pairwise(times[period_marks(times)]):
+        count = min(max(round(end - start), 1), MOST_PERIODS_IN_A_GAP)
+        edges.extend(np.linspace(start, end, count + 1)[1:])
+    return np.array(edges)
+
+
+def elapsed(edges: Array, times: Array) -> Array:
+    """(time, period): how much of each period has passed."""
+    return np.clip(times[:, None] - edges[:-1], 0, np.diff(edges))
