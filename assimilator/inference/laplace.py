@@ -31,9 +31,14 @@ Likelihood = Callable[[Floats], Pointwise]
 
 
 class LatentModel:
-    """The design A and the pattern of Q: all that stays the same while hyperparameters and data change."""
+    """The design A and the pattern of Q: all that stays the same while hyperparameters and data change.
 
-    def __init__(self, design: sparse.sparray, prior_pattern: sparse.sparray) -> None:
+    `analysis` may be that of another model whose A and Q have the same patterns.
+    """
+
+    def __init__(
+        self, design: sparse.sparray, prior_pattern: sparse.sparray, analysis: Analysis | None = None
+    ) -> None:
         self.design = sparse.csr_array(design, dtype=np.float64)
         self.design.sum_duplicates()
         self.transposed = self.design.T.tocsr()
@@ -45,7 +50,9 @@ class LatentModel:
         row, one, other, product = _pairs(self._thin)
         rows = np.r_[self._prior_pattern.row, thin[one], np.repeat(dense, size)]
         columns = np.r_[self._prior_pattern.col, thin[other], np.tile(np.arange(size), len(dense))]
-        self.analysis = Analysis(sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size)))
+        self.analysis = analysis or Analysis(
+            sparse.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
+        )
         self._thin_at, pair = np.unique(self.analysis.positions(thin[one], thin[other]), return_inverse=True)
         self._products = sparse.csc_array((product, (pair, row)), (len(self._thin_at), count))
         self._multiplicity = np.where(np.isin(self._thin_at, self.analysis.starts), 1.0, 2.0)
