@@ -1,0 +1,115 @@
+"""Gaussian priors with a fixed sparse pattern and named hyperparameters, and ways to combine them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from assimilator.inference.cholesky import Analysis
+from assimilator.inference.gmrf import ar1_precision, components
+from assimilator.inference.parameters import Parameter, Theta, positive
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer]
+Precision = tuple[Floats, float]
+"""The entries of a precision matrix, and its log-determinant."""
+
+_ISLAND_SD = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    size: int
+    rows: Indices  # of the precision's entries, in both triangles; repeats add up
+    columns: Indices
+    parameters: tuple[Parameter, ...]
+    precision: Callable[[Theta], Precision]
+
+
+def independent(sds: ArrayLike) -> Prior:
+    entries = np.asarray(sds, dtype=float) ** -2
+    every, log_det = np.arange(len(entries)), float(np.log(entries).sum())
+    return Prior(len(entries), every, every, (), lambda _: (entries, log_det))
+
+
+def car(graph: sparse.csr_array, name: str) -> Prior:
+    """Q = (λ G + (1 - λ) I) / sd², the proper CAR of Leroux et al. (2000). λ is the `dependence`."""
+    sd, dependence = positive(f"{name}_sd", 1, 1.5), Parameter(f"{name}_dependence", "logit", 2, 2)
+    links, analysis, size = graph.tocoo(), Analysis(graph), graph.shape[0]
+
+    @lru_cache(maxsize=4)
+    def unit(share: float) -> Precision:
+        entries = share * links.data + (1 - share) * (links.row == links.col)
+        return entries, analysis.factor(sparse.csr_array((entries, graph.indices, graph.indptr))).log_det
+
+    return Prior(
+        size, links.row, links.col, (sd, dependence), lambda t: _scaled(unit(dependence(t)), sd(t), size)
+    )
+
+
+def intrinsic_car(graph: sparse.csr_array, name: str) -> Prior:
+    """Q = G / sd² for the differences within each island; one cell of each has a wide prior, for its level.
+
+    The log-determinant lacks a constant.
+    """
+    sd, links, size = positive(f"{name}_sd", 1, 1.5), graph.tocoo(), graph.shape[0]
+    anchors = np.unique(components(graph), return_index=True)[1]
+    pinned = ((links.row == links.col) & np.isin(links.row, anchors)) / _ISLAND_SD**2
+
+    def precision(theta: Theta) -> Precision:
+        return links.data / sd(theta) ** 2 + pinned, -2 * (size - len(anchors)) * np.log(sd(theta))
+
+    return Prior(size, links.row, links.col, (sd,), precision)
+
+
+def autoregressive(size: int, correlation: Parameter | float, sd: Parameter | None = None) -> Prior:
+    """A stationary AR(1) series, of variance 1 unless it has an `sd`."""
+    pattern = ar1_precision(size, 0.5).tocoo()
+
+    def precision(theta: Theta) -> Precision:
+        rho = correlation(theta) if isinstance(correlation, Parameter) else correlation
+        unit = ar1_precision(size, rho).data, -(size - 1) * np.log1p(-(rho**2))
+        return _scaled(unit, sd(theta), size) if sd else unit
+
+    learnt = tuple(item for item in (sd, correlation) if isinstance(item, Parameter))
+    return Prior(size, pattern.row, pattern.col, learnt, precision)
+
+
+def separable(outer: Prior, inner: Prior) -> Prior:
+    """The Kronecker product: `inner` varies fastest."""
+
+    def precision(theta: Theta) -> Precision:
+        (slow, slow_log_det), (fast, fast_log_det) = outer.precision(theta), inner.precision(theta)
+        return np.outer(slow, fast).ravel(), inner.size * slow_log_det + outer.size * fast_log_det
+
+    rows = np.add.outer(outer.rows * inner.size, inner.rows).ravel()
+    columns = np.add.outer(outer.columns * inner.size, inner.columns).ravel()
+    return Prior(outer.size * inner.size, rows, columns, outer.parameters + inner.parameters, precision)
+
+
+def shared(common: Prior, own: Prior, loading: Parameter, count: int) -> Prior:
+    """Two fields, one after the other: `common`, and `own` + loading × `common` in their first `count` nodes."""
+    rows, columns, shift = own.rows, own.columns, common.size
+    left, right = np.flatnonzero(rows < count), np.flatnonzero(columns < count)
+    both = np.intersect1d(left, right)
+
+    def precision(theta: Theta) -> Precision:
+        (first, first_log_det), (second, second_log_det) = common.precision(theta), own.precision(theta)
+        weight = loading(theta)
+        crossed = -weight * second[left], -weight * second[right], weight**2 * second[both]
+        return np.concatenate([first, second, *crossed]), first_log_det + second_log_det
+
+    return Prior(
+        common.size + own.size,
+        np.r_[common.rows, rows + shift, rows[left], rows[right] + shift, rows[both]],
+        np.r_[common.columns, columns + shift, columns[left] + shift, columns[right], columns[both]],
+        (*common.parameters, *own.parameters, loading),
+        precision,
+    )
+
+
+def _scaled(unit: Precision, sd: float, size: int) -> Precision:
+    return unit[0] / sd**2, unit[1] - 2 * size * np.log(sd)

@@ -1,0 +1,75 @@
+"""The random effects that the models are put together from."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from assimilator.inference import priors
+from assimilator.inference.parameters import Parameter, positive
+from assimilator.inference.priors import Prior
+from assimilator.models.burned_fraction.panel import Panel
+from assimilator.models.burned_fraction.parts import DRIFT_CORRELATION, DRIFT_SD, Part
+
+FieldPrior = Callable[[str], Prior]
+"""From a name to a field whose first nodes are the sites."""
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    prior: Prior
+    designs: Mapping[Part, sparse.sparray]  # (year × site, node), for the parts that it enters
+
+
+def field(panel: Panel, part: Part, make: FieldPrior) -> Effect:
+    """A level for each site, the same every year."""
+    prior = make(part)
+    return Effect(prior, {part: _every_year(panel, prior.size, 0)})
+
+
+def shared_fields(panel: Panel, make: FieldPrior) -> Effect:
+    """A field for ignition, and for size a multiple of it plus a field of its own."""
+    ignition = make("ignition")
+    prior = priors.shared(ignition, make("size"), Parameter("loading", "identity", 0.5, 1), len(panel.points))
+    return Effect(
+        prior,
+        {
+            "ignition": _every_year(panel, prior.size, 0),
+            "size": _every_year(panel, prior.size, ignition.size),
+        },
+    )
+
+
+def year_effect(panel: Panel, part: Part) -> Effect:
+    years = len(panel.logit)
+    correlation = Parameter(f"{part}_year_correlation", "atanh", 0, 0.7)
+    loading = panel.scale if part == "size" else np.ones_like(panel.scale)
+    return Effect(
+        priors.autoregressive(years, correlation, positive(f"{part}_year_sd", 0.3)),
+        {part: sparse.kron(sparse.eye_array(years), loading[:, None], format="csr")},
+    )
+
+
+def drift(panel: Panel) -> Effect:
+    """A slow change in the level of each site that has burned."""
+    in_time = priors.autoregressive(len(panel.logit), DRIFT_CORRELATION, DRIFT_SD)
+    in_space = priors.independent(np.ones(panel.has_burned.sum()))
+    return _where_burned(panel, priors.separable(in_time, in_space), np.ones_like(panel.scale))
+
+
+def markov_anomalies(panel: Panel) -> Effect:
+    """W(t) = η W(t - 1) + a CAR field, over the cells that have burned."""
+    in_time = priors.autoregressive(len(panel.logit), Parameter("anomaly_correlation", "atanh", 0, 0.7))
+    in_space = priors.car(panel.graph(panel.has_burned), "anomaly")
+    return _where_burned(panel, priors.separable(in_time, in_space), panel.scale)
+
+
+def _where_burned(panel: Panel, prior: Prior, loading: np.ndarray) -> Effect:
+    one_year = sparse.diags_array(loading, format="csc")[:, panel.has_burned]
+    return Effect(prior, {"size": sparse.kron(sparse.eye_array(len(panel.logit)), one_year, format="csr")})
+
+
+def _every_year(panel: Panel, nodes: int, first: int) -> sparse.sparray:
+    one_year = sparse.eye_array(len(panel.points), nodes, k=first)
+    return sparse.kron(np.ones((len(panel.logit), 1)), one_year, format="csr")
