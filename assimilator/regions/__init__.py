@@ -1,0 +1,1 @@
+"""The cycle for regions: monthly fire days and yearly burned fraction."""
