@@ -37,6 +37,7 @@ EDITED = (
 CONTAINED = ("attr_PercentContained", "attr_Perce", "PercentContained")
 _CATEGORY = ("attr_IncidentTypeCategory", "IncidentTypeCategory", "poly_FeatureCategory", "FeatureCategory")
 _CATEGORY_SHORT = ("poly_Featu", "FeatureCat", "Incid_Type", "fire_type", "type")
+_NO_ID = re.compile(r"[{}0-]{8,}|yes|no|true|false|unknown|", re.IGNORECASE)
 _PRESCRIBED = re.compile(r"rx$|prescribed|hazard reduction|burn off|planned burn", re.IGNORECASE)
 
 
@@ -72,7 +73,8 @@ def agency_of(properties: Properties) -> Agency:
 
 def fire_id(properties: Properties, agency: Agency) -> str:
     parts = [properties.first(name) for name in agency.id]
-    found = "-".join(filter(None, parts)) if parts and parts[-1] else properties.first(*ID)
+    offered = (text for text in map(properties.first, ID) if not _NO_ID.fullmatch(text))
+    found = "-".join(filter(None, parts)) if parts and parts[-1] else next(offered, "")
     if re.fullmatch(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?", found):
         return found.strip("{}").lower()
     return found.rsplit("/", 1)[-1] if found.startswith("http") else found

@@ -47,11 +47,8 @@ def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.fl
     if role not in table:
         return np.full(len(table), np.nan)
     cells, comma = table.cells[role], _has_decimal_commas(table)
-    if not comma:
-        try:
-            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-        except pa.ArrowInvalid:
-            pass
+    if (clean := _clean_numbers(cells, comma)) is not None:
+        return clean
     trimmed = pc.ascii_trim_whitespace(cells)
     plain = pc.match_substring_regex(trimmed, _PLAIN_NUMBER.replace(r"\.", "," if comma else r"\."))
     pointed = pc.replace_substring(trimmed, ",", ".") if comma else trimmed
@@ -67,6 +64,19 @@ def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.fl
         unreadable[others[np.isinf(parsed)]] = True
         table.reject(unreadable, role, "is not a number")
     return values
+
+
+def _clean_numbers(cells: pa.Array, comma: bool) -> NDArray[np.float64] | None:
+    if comma and len(cells):  # exchange the two marks in place, so that a stray point fails the cast
+        valid, offsets, text = cells.buffers()
+        exchanged = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
+        cells = pa.Array.from_buffers(
+            cells.type, len(cells), [valid, offsets, exchanged], offset=cells.offset
+        )
+    try:
+        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _has_decimal_commas(table: Table) -> bool:
@@ -132,15 +142,20 @@ def times(table: Table, options: ReadOptions, zone: tzinfo | None) -> NDArray[np
         zone = _zone_in_name(table.columns[role].unit, zone, options)
     if clock is None:
         return stamps(table, whole, options, zone)
-    if clock == "time" and re.search(r"(19[7-9]|20\d)\d[-/]\d", table.cell(clock, 0) if len(table) else ""):
+    first = table.cell(clock, 0).strip().lower() if len(table) else ""
+    if re.search(r"(19[7-9]|20\d)\d[-/ t]\d|\d{10}$", first) and not first.startswith("0."):
         return stamps(table, clock, options, zone)  # the time column repeats the date
-    order = settle_order(distinct(table.cells[whole])[1], options.date_order)
-    days = convert(table, whole, lambda text: parse_stamp(text, order).written.date(), "datetime64[D]")
+    days = dates(table, whole, options)
     seconds = convert(table, clock, _parse_hour if clock == "hour" else parse_clock, "timedelta64[s]")
     unlabelled = table.columns[clock].key in ("time", "hora") and table.good.any()
-    if unlabelled and seconds.max() <= np.timedelta64(24, "m") and ":" not in table.cell(clock, 0):
+    if unlabelled and seconds.max() <= np.timedelta64(24, "m") and ":" not in first:
         raise InputError(f"{table.columns[clock].name} may hold hours or HHMM; name the column hour or hhmm")
-    return _to_utc(days + seconds, zone)
+    return _to_utc(days + seconds, UTC if first.endswith(("z", "utc", "gmt")) else zone)
+
+
+def dates(table: Table, role: str, options: ReadOptions) -> NDArray[np.datetime64]:
+    order = settle_order(distinct(table.cells[role])[1], options.date_order)
+    return convert(table, role, lambda text: parse_stamp(text, order).written.date(), "datetime64[D]")
 
 
 def stamps(table: Table, role: str, options: ReadOptions, zone: tzinfo | None) -> NDArray[np.datetime64]:

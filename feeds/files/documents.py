@@ -1,8 +1,9 @@
 """Tells perimeters, hot spots and weather apart, once a file's format is known."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,51 @@ from shapely import Point
 from feeds.files.headers import columns_of
 from feeds.files.options import ReadOptions
 from feeds.files.perimeters import perimeters_of
-from feeds.files.problems import quoted
+from feeds.files.problems import Unsettled, naming, quoted
 from feeds.files.shapes import crs_of, to_lon_lat
 from feeds.files.text import key, tidy
 from feeds.records import Feature, Properties
 from state.errors import InputError
-from state.observations import Batch
+from state.observations import Batch, SetAside
 
 # The table modules are imported late: Arrow would double the time that it takes to inspect a perimeter.
+
+
+def from_parts(parts: Mapping[str, Callable[[], Batch]]) -> Batch:
+    """Members, layers or sheets. A bad one is set aside, unless all are bad or an option would mend it."""
+    batches, errors = [], {}
+    for where, read_part in parts.items():
+        try:
+            with naming(where):
+                batches.append(read_part())
+        except Unsettled:
+            raise
+        except InputError as error:
+            errors[where] = error
+    if not batches:
+        raise next(iter(errors.values()), InputError("it holds no data"))
+    faults = (
+        SetAside(where, str(error).removeprefix(where).lstrip(":,/ ")) for where, error in errors.items()
+    )
+    return Batch.concatenate([*batches, Batch(set_aside=tuple(faults))])
 
 
 def from_table(data: bytes, where: str, options: ReadOptions) -> Batch:
     from feeds.files import hot_spots, tables, weather
 
     table = tables.read_table(data, where, options)
+    if weather.has_stations(table):
+        from feeds.files.stations import stations_of
+
+        return stations_of(table, options)
     if weather.has_weather(table):
         return weather.weather_of(table, options)
     detections, set_aside = hot_spots.hot_spots_of(table, options)
     return Batch(detections=detections, set_aside=set_aside)
+
+
+def from_tables(tables: Mapping[str, bytes], options: ReadOptions) -> Batch:
+    return from_parts({where: partial(from_table, data, where, options) for where, data in tables.items()})
 
 
 def sheets_as_csv(path: Path) -> dict[str, bytes]:
@@ -62,7 +90,8 @@ def from_json(document: Any, where: str, options: ReadOptions) -> Batch:
     if "hourly" in first:
         from feeds.files.weather import open_meteo_csv
 
-        return Batch.concatenate(from_table(open_meteo_csv(item), where, options) for item in items)
+        places = {f"{where}, place {number}": open_meteo_csv(item) for number, item in enumerate(items, 1)}
+        return from_tables(places, options)
     if "features" in first:
         if not all(isinstance(item, dict) and isinstance(item.get("features"), list) for item in items):
             raise InputError("its 'features' is not a list")

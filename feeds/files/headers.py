@@ -25,7 +25,7 @@ _NAMES = {
     "confidence": "confidence conf",
     "type": "type",
     "wind_speed": "windspeed10m windspeed ws10m ws wspd wind",
-    "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir",
+    "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir direction",
     "temperature": "temperature2m temperature airtemperature airtemp temp t2m",
     "humidity": "relativehumidity2m relativehumidity humidity rh2m rh",
     "issued": "issued issuetime issuedat",
@@ -68,8 +68,11 @@ def columns_of(header: Sequence[str], time_field: str | None, strict: bool = Tru
         best = columns.setdefault(role, column)
         if strict and best is not column and (best.key, best.unit) == (column.key, column.unit):
             raise InputError(f"two columns are named {quoted(column.name)}; remove one")
+    if {"acqdate", "acqtime"} <= {column.key for column in columns.values()}:
+        columns.pop("datetime", None)  # beside these it is likelier to be the time of a download
+    split_time = [columns[role] for role in ("date", "time") if role in columns and "datetime" not in columns]
     for column in named:
-        if time_field and time_field.casefold() == column.name.casefold():
+        if time_field and time_field.casefold() == column.name.casefold() and column not in split_time:
             others = {role: c for role, c in columns.items() if role not in _TIME_ROLES and c is not column}
             return others | {"datetime": column}
     return columns

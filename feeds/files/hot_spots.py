@@ -73,7 +73,7 @@ def _zone(table: Table, options: ReadOptions) -> tzinfo:
 
 
 def _satellite(text: str) -> bytes:
-    name = key(tidy(text).removesuffix(".0"))
+    name = key(" ".join(filter(str.isascii, tidy(text).removesuffix(".0").split())))
     return _SATELLITES.get(name, name.encode()[:12])
 
 

@@ -24,7 +24,7 @@ def load_json(data: bytes, encoding: str | None = None) -> Any:
                 raise
             return _parse(_STRING_OR_NAN.sub(lambda found: found[1] or "null", text))
     except json.JSONDecodeError as error:
-        cause = error.msg.removesuffix(" at") if text.rstrip().endswith(("}", "]")) else "it is cut short"
+        cause = "it is cut short" if error.pos and not text.rstrip().endswith(("}", "]")) else error.msg
         raise InputError(f"not valid JSON at line {error.lineno}, column {error.colno}: {cause}") from None
     except RecursionError:
         raise InputError("its JSON is nested too deeply") from None

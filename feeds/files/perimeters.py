@@ -4,13 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from pathlib import PurePath
 
-import numpy as np
 import shapely
 from shapely import MultiPolygon
 
 from feeds.files import agencies
+from feeds.files.names import file_name, time_in_name, with_ids, without_time
 from feeds.files.options import ReadOptions
 from feeds.files.problems import NoArea, RecordError, Unsettled, option
 from feeds.files.shapes import in_degree_range, polygons_in, shape_of
@@ -18,20 +17,10 @@ from feeds.files.text import number
 from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order
 from feeds.records import Feature, Properties, build_each, dated, longitude_of
 from state.errors import InputError
-from state.geometry import box_centre, box_of, polygons_of
+from state.geometry import polygons_of
 from state.observations import Batch, Perimeter, TimeBasis
 
 STALE_AFTER = timedelta(hours=24)  # WFIGS often keeps the old mapping time on a new shape
-SAME_FIRE_DEGREES = 0.1  # shapes with no id that come this close are one fire
-
-_TIME_IN_NAME = re.compile(
-    r"(?<!\d)(?P<date>(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|\d\d?-\d\d?-(?:19|20)\d\d)"
-    r"(?:[-_ T]?(?P<hour>[0-2]\d)[-:]?(?P<minute>[0-5]\d)(?:[-:]?[0-5]\d)?"
-    r"(?:[-_ ]?(?P<zone>Z|UTC|[PM][SD]T|[CE]DT|AK[SD]T)(?![A-Za-z]))?)?(?!\d)"
-)
-_LAYER_WORDS = re.compile(
-    r"(?i)(?<![a-z])(dd83|ir|(intense|scattered|isolated)_?heat|heat_?perimeter)(?![a-z])"
-)
 
 
 def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
@@ -45,7 +34,7 @@ def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, opti
             raise InputError("it holds no polygons, and no points that are hot spots")
         first = next(item for item in set_aside if "no polygon" not in item.reason)
         raise InputError(f"{first.where}: {first.reason}")
-    return Batch(perimeters=_join_pieces(_name_strays(perimeters, where)), set_aside=set_aside)
+    return Batch(perimeters=_join_pieces(with_ids(perimeters, where)), set_aside=set_aside)
 
 
 @dataclass
@@ -79,10 +68,10 @@ class _Reader:
         if not own_id and not name and not re.search(r"^\d+$|\.\d+$", label):  # numbers count rows
             own_id = label
         return Perimeter(
-            own_id or _without_time(name),
+            own_id,
             time,
             shape,
-            _without_time(name),
+            without_time(name),
             properties.first("source") or agency.origin or "file",
             "day" if properties.first("time_precision").lower() == "day" else basis,
             _share(properties.first(*agencies.CONTAINED)),
@@ -97,7 +86,7 @@ class _Reader:
 
     def _options_for(self, agency: agencies.Agency) -> ReadOptions:
         if agency not in self._settled:
-            texts = [*self.time_texts, _time_in_name(PurePath(self.where).name)]
+            texts = [*self.time_texts, time_in_name(file_name(self.where))]
             order = settle_order(texts, None if agency.date_order else self.options.date_order)
             zone = agency.timezone or self.options.timezone
             changes = {"date_order": order or agency.date_order, "timezone": zone}
@@ -108,15 +97,7 @@ class _Reader:
         self, properties: Properties, agency: agencies.Agency, shape: MultiPolygon
     ) -> tuple[datetime, TimeBasis]:
         options = self._options_for(agency)
-        text, is_edit = _time_text(properties, options)
-        in_name = _time_in_name(PurePath(self.where).name)
-        if ":" in in_name and (not text or (is_edit and agency.timezone is None)):
-            text, is_edit = in_name, False
-        if not (text := text or in_name):
-            raise RecordError(f"it has no time in a known field; {option('time_field', 'FIELD')}")
-        stamp = parse_stamp(text, options.date_order)
-        if not stamp.has_clock and (clock := properties.first(*agencies.CLOCK)) not in ("", text):
-            stamp = Stamp(stamp.written + timedelta(seconds=parse_clock(clock)))
+        stamp, is_edit = self._stamp(properties, agency, options)
         if agency.origin == "feds":  # `t` labels the overpass, in local solar time
             solar = timedelta(seconds=round(3600 * (1.5 - longitude_of(shape) / 15)))
             return stamp.written.replace(tzinfo=UTC) + solar, "mapped"
@@ -127,6 +108,22 @@ class _Reader:
                 return edited, "edited"
         return time, "edited" if is_edit and basis == "mapped" else basis
 
+    def _stamp(
+        self, properties: Properties, agency: agencies.Agency, options: ReadOptions
+    ) -> tuple[Stamp, bool]:
+        text, is_edit = _time_text(properties, options)
+        in_name = time_in_name(file_name(self.where))
+        if in_name and (not text or (is_edit and ":" in in_name and agency.timezone is None)):
+            return parse_stamp(in_name, options.date_order), False
+        if not text:
+            raise RecordError(f"it has no time in a known field; {option('time_field', 'FIELD')}")
+        stamp = parse_stamp(text, options.date_order)
+        if not stamp.has_clock and (clock := properties.first(*agencies.CLOCK)) not in ("", text):
+            stamp = Stamp(stamp.written + timedelta(seconds=parse_clock(clock)))
+        elif not stamp.has_clock and in_name.startswith(f"{stamp.written:%Y%m%d} "):
+            stamp = parse_stamp(in_name, None)  # a shapefile's date field cannot hold the hour
+        return stamp, is_edit
+
 
 def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, bool]:
     """The best time that a feature offers, and whether it is only that of an edit."""
@@ -135,21 +132,9 @@ def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, bool]
     offered = filter(None, (properties.first(name) for name in agencies.MAPPED))
     is_clock = re.compile(r"\d{1,4}|\d\d?:\d\d(:\d\d)? ?([AaPp][Mm])?").fullmatch
     mapped = next((text for text in offered if not is_clock(text)), "")
-    if mapped := mapped or _time_in_name(properties.first("name")):
+    if mapped := mapped or time_in_name(properties.first("name")):
         return mapped, False
     return properties.first(*agencies.EDITED), True
-
-
-def _time_in_name(name: str) -> str:
-    found = _TIME_IN_NAME.search(name)
-    if not found:
-        return ""
-    day = found["date"] if "-" in found["date"][:3] else re.sub(r"\D", "", found["date"])
-    return f"{day} {found['hour']}:{found['minute']} {found['zone'] or ''}".strip() if found["hour"] else day
-
-
-def _without_time(name: str) -> str:
-    return re.sub(r"([-_ ])[-_ ]+", r"\1", _TIME_IN_NAME.sub("", name)).strip("-_ ") if name else ""
 
 
 def _share(percent: str) -> float | None:
@@ -158,27 +143,6 @@ def _share(percent: str) -> float | None:
     except ValueError:
         return None
     return value / 100 if 0 <= value <= 100 else None
-
-
-def _name_strays(perimeters: Sequence[Perimeter], where: str) -> list[Perimeter]:
-    """Shapes with no id take the file's name, less its date; and their place, if they are several fires."""
-    strays = [perimeter for perimeter in perimeters if not perimeter.source_id]
-    if not strays:
-        return list(perimeters)
-    path = PurePath(re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", where.replace("/doc.kml", "")))
-    stem = _without_time(_LAYER_WORDS.sub("", path.name))
-    reaches = shapely.buffer(shapely.envelope([p.geometry for p in strays]), SAME_FIRE_DEGREES / 2)
-    areas = shapely.get_parts(shapely.union_all(reaches))
-    stray_index, area_index = shapely.STRtree(areas).query(reaches, predicate="intersects")
-    area_of = dict(zip(stray_index, area_index, strict=True))
-    ids: dict[int, str] = {}
-    named = [perimeter for perimeter in perimeters if perimeter.source_id]
-    for index in np.argsort([stray.time.timestamp() for stray in strays], kind="stable"):
-        lon, lat = box_centre(box_of(strays[index].geometry))
-        place = f"{abs(lat):.2f}{'ns'[lat < 0]}-{abs(lon):.2f}{'ew'[lon < 0]}".replace(".", "p")
-        own = stem if stem and len(areas) == 1 else f"{stem or 'fire'}-{place}"
-        named.append(replace(strays[index], source_id=ids.setdefault(area_of[index], own)))
-    return named
 
 
 def _join_pieces(perimeters: Sequence[Perimeter]) -> tuple[Perimeter, ...]:

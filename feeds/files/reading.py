@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,13 +15,12 @@ from feeds.files.problems import (
     MAX_ARCHIVE_DEPTH,
     MAX_BYTES,
     MAX_DOCUMENT_BYTES,
-    Unsettled,
     check_size,
     naming,
 )
 from feeds.files.text import marked_encoding
 from state.errors import InputError
-from state.observations import Batch, SetAside
+from state.observations import Batch
 
 _HEAD_BYTES = 4096
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -82,7 +80,7 @@ def _dispatch(source: _Source) -> Batch:
         return _read_gis(source, head.startswith(_SHAPEFILE))
     start = _text_start(path, head)
     check_size(path.stat().st_size, MAX_DOCUMENT_BYTES if start.startswith(("{", "[", "<")) else MAX_BYTES)
-    if re.match(r'\{|\[\s*[\[{\]"\d-]', start):
+    if re.match(r'\{|\[\s*[\[{\]"\d-]|(//.*|```.*)\s+\{', start):
         return documents.from_json(load_json(path.read_bytes(), options.encoding), where, options)
     if start.startswith("<"):
         return documents.from_features(
@@ -151,7 +149,7 @@ def _read_gis(source: _Source, is_shapefile: bool) -> Batch:
     for layer in layers:
         where = source.where if len(layers) == 1 else f"{source.where}/{layer.name}"
         parts[where] = partial(documents.from_features, layer.features, layer.crs, where, source.options)
-    return _read_parts(parts)
+    return documents.from_parts(parts)
 
 
 def _read_archive(source: _Source, head: bytes) -> Batch:
@@ -174,7 +172,9 @@ def _read_archive(source: _Source, head: bytes) -> Batch:
         if archives.is_zip(head) and len(members) > 1 and all(_is_grid(_head(path)) for path in members):
             return _read_grids(source, head)  # ERA5 comes as one member for each kind of variable
         names = {f"{source.where}/{member.relative_to(folder).as_posix()}": member for member in members}
-        return _read_parts({n: partial(_read, replace(inner, path=p, where=n)) for n, p in names.items()})
+        return documents.from_parts(
+            {n: partial(_read, replace(inner, path=p, where=n)) for n, p in names.items()}
+        )
 
 
 def _read_workbook(source: _Source) -> Batch:
@@ -182,25 +182,4 @@ def _read_workbook(source: _Source) -> Batch:
     sheets = {
         f"{source.where}, sheet {name}": csv for name, csv in documents.sheets_as_csv(source.path).items()
     }
-    return _read_parts(
-        {n: partial(documents.from_table, csv, n, source.options) for n, csv in sheets.items()}
-    )
-
-
-def _read_parts(parts: Mapping[str, Callable[[], Batch]]) -> Batch:
-    """Members, layers or sheets. A bad one is set aside, unless all are bad or an option would mend it."""
-    batches, errors = [], {}
-    for where, read_part in parts.items():
-        try:
-            with naming(where):
-                batches.append(read_part())
-        except Unsettled:
-            raise
-        except InputError as error:
-            errors[where] = error
-    if not batches:
-        raise next(iter(errors.values()), InputError("it holds no data"))
-    faults = (
-        SetAside(where, str(error).removeprefix(where).lstrip(":,/ ")) for where, error in errors.items()
-    )
-    return Batch.concatenate([*batches, Batch(set_aside=tuple(faults))])
+    return documents.from_tables(sheets, source.options)

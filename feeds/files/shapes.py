@@ -37,6 +37,8 @@ def shape_of(geometry: Any, crs: str | None = None, lat_first: bool = False) -> 
         raise RecordError(f"its {len(points):,} vertices are over the limit of {MAX_VERTICES:,}")
     x, y = points.T[::-1] if lat_first else points.T
     lon, lat = to_lon_lat(x, y, crs)
+    if crs and in_degree_range(x, y).all() and _is_projected(crs):
+        raise RecordError(f"its coordinates look like degrees, but its CRS {quoted(crs)} is a projection")
     _check_place(lon, lat, crs)
     try:
         shape = repair(shapely.transform(shape, lambda _: np.column_stack([lon, lat])))
@@ -85,6 +87,11 @@ def _transformer(crs: str) -> pyproj.Transformer:
         return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
         raise RecordError(f"its CRS {quoted(crs)} is unknown or not tied to the Earth") from None
+
+
+@lru_cache(maxsize=64)
+def _is_projected(crs: str) -> bool:
+    return pyproj.CRS(crs).is_projected
 
 
 def _ring_lists(geometry: Any, depth: int) -> Iterator[Any]:

@@ -69,6 +69,8 @@ def parse_clock(value: object) -> int:
             clock = _clock(*found.groups())
         elif found := re.fullmatch(r"(\d{1,4})(?:[.,]0)?", text):
             clock = time(*divmod(int(found[1]), 100))
+        elif re.fullmatch(r"[12][.,' ]\d{3}", text):  # HHMM with a thousands separator
+            clock = time(*divmod(int(text[0] + text[2:]), 100))
         elif re.fullmatch(r"0[.,]\d{3,}", text):
             return round(float(text.replace(",", ".")) * 86400)
         else:

@@ -27,6 +27,17 @@ def has_weather(table: Table) -> bool:
     return "wind_speed" in table and "wind_from" in table and "frp" not in table
 
 
+def has_stations(table: Table) -> bool:
+    """Dated by the day, with no time of day and no sign of a satellite."""
+    others = ("datetime", "time", "hour", "frp", "brightness", "satellite", "confidence")
+    needed = all(role in table for role in ("lat", "lon", "date", "temperature"))
+    return (
+        needed
+        and not any(role in table for role in others)
+        and not (len(table) and ":" in table.cell("date", 0))
+    )
+
+
 def open_meteo_csv(reply: Mapping[str, Any]) -> bytes:
     """A saved Open-Meteo reply in the layout of that service's CSV download."""
     about = ("latitude", "longitude", "utc_offset_seconds")
@@ -44,20 +55,20 @@ def weather_of(table: Table, options: ReadOptions) -> Batch:
     time = columns.times(table, options, zone)
     issued = columns.stamps(table, "issued", options, zone) if "issued" in table else time
     fires = columns.convert(table, "fire", tidy, object) if "fire" in table else np.full(len(table), "")
-    speed = _within(table, "wind_speed", _values(table, "wind_speed") * _wind_scale(table, options), 0, 120)
+    speed = wind_speed(table, options)
     direction = (
         _within(table, "wind_from", columns.convert(table, "wind_from", _bearing, float), 0, 360) % 360
     )
-    values = [column.astype(np.float32) for column in (speed, direction, _celsius(table), _humidity(table))]
+    values = [column.astype(np.float32) for column in (speed, direction, celsius(table), humidity(table))]
     series: dict[tuple, dict[np.datetime64, int]] = {}
     for row in np.flatnonzero(table.good):
         series.setdefault((issued[row], lon[row], lat[row], fires[row]), {})[time[row]] = int(row)
     weather = []
     for (known, x, y, fire), by_time in series.items():
         rows = [by_time[moment] for moment in sorted(by_time)]
-        wind, bearing, temperature, humidity = (column[rows] for column in values)
+        wind, bearing, warmth, moisture = (column[rows] for column in values)
         place = (to_datetime(known), float(x), float(y))
-        weather.append(Weather(*place, time[rows], wind, bearing, temperature, humidity, str(fire) or None))
+        weather.append(Weather(*place, time[rows], wind, bearing, warmth, moisture, str(fire) or None))
     return Batch(weather=tuple(weather), set_aside=table.set_aside())
 
 
@@ -102,12 +113,13 @@ def _within(table: Table, role: str, values: NDArray, low: float, high: float) -
     return values
 
 
-def _wind_scale(table: Table, options: ReadOptions) -> float:
+def wind_speed(table: Table, options: ReadOptions) -> NDArray[np.float64]:
     column = table.columns["wind_speed"]
-    scale = _METRES_A_SECOND.get(key(column.unit)) or _METRES_A_SECOND.get(key(options.wind_unit))
+    unit = column.unit or ("m/s" if column.key == "ws10m" else "")  # NASA POWER's name
+    scale = _METRES_A_SECOND.get(key(unit)) or _METRES_A_SECOND.get(key(options.wind_unit))
     if scale is None:
         raise Unsettled(f"the column {column.name} states no known unit; {option('wind_unit', 'km/h')}")
-    return scale
+    return _within(table, "wind_speed", _values(table, "wind_speed") * scale, 0, 120)
 
 
 def _bearing(text: str) -> float:
@@ -121,22 +133,23 @@ def _bearing(text: str) -> float:
     return np.nan if value in _MISSING_MARKERS else value
 
 
-def _celsius(table: Table) -> NDArray[np.float64]:
+def celsius(table: Table) -> NDArray[np.float64]:
     values = _values(table, "temperature")
     if "temperature" not in table or np.isnan(values).all():
         return values
     column = table.columns["temperature"]
     unit = key(column.unit).removeprefix("degrees").removeprefix("deg")[:1]
+    in_mph = "wind_speed" in table and table.columns["wind_speed"].unit == "mph"
     if unit == "k" or (not unit and np.nanmedian(values) > 200):
         values = values - 273.15
     elif unit == "f":
         values = (values - 32) / 1.8
-    elif not unit and ((values > 60).mean() > 0.05 or table.columns["wind_speed"].unit == "mph"):
+    elif not unit and ((values > 60).mean() > 0.05 or in_mph):
         raise Unsettled(f"{column.name} may be in °F; name the column '{column.name} (F)' or '... (C)'")
     return _within(table, "temperature", values, -90, 60)
 
 
-def _humidity(table: Table) -> NDArray[np.float64]:
+def humidity(table: Table) -> NDArray[np.float64]:
     values = _values(table, "humidity")
     stated_percent = "humidity" in table and table.columns["humidity"].unit in ("%", "pct", "percent")
     is_percent = stated_percent or (values > 1.05).sum() > (values <= 1.05).sum()
