@@ -9,7 +9,7 @@ import numpy as np
 from assimilator.models import fire_days
 from assimilator.models.fire_days.counts import days_in
 from assimilator.models.fire_days.dynamic import SPREAD_TERMS, Coefficients
-from assimilator.models.fire_days.regression import Belief, Evidence, count_evidence, occurrence_evidence
+from assimilator.models.fire_days.regression import Belief, Design, Evidence, Slopes
 from assimilator.models.fire_days.seasons import Memory, regressors
 from assimilator.models.regional import History
 from benchmarks.hurdle_data import between, load_history, shared_folder
@@ -30,8 +30,11 @@ def months_of(history: History) -> Iterator[tuple[dict, np.ndarray, int]]:
 
 
 def most_likely(months: list[Evidence], start: np.ndarray) -> list[float]:
-    def evidence(coefficients: np.ndarray) -> tuple:
-        return tuple(map(sum, zip(*(month(coefficients) for month in months), strict=True)))
+    def evidence(coefficients: np.ndarray) -> Slopes:
+        value, gradient, information = map(
+            sum, zip(*(month(coefficients)[:3] for month in months), strict=True)
+        )
+        return Slopes(value, gradient, information, np.zeros(0), np.zeros(0))
 
     return Belief(start, RIDGE * np.eye(len(start))).given(evidence).mode.round(4).tolist()
 
@@ -41,10 +44,11 @@ def fit_prior(history: History) -> Coefficients:
     occurrence, count = [], []
     for run in [history, *(between(history, first, first + RESTART_LENGTH) for first in starts)]:
         for terms, counts, days in months_of(run):
-            design = np.stack(list(terms.values()), axis=1)
+            mean = np.stack(list(terms.values()), axis=1)
             spread = np.stack([terms[name] for name in SPREAD_TERMS], axis=1)
-            occurrence.append(occurrence_evidence(design, counts))
-            count.append(count_evidence(design, spread, counts, days))
+            design = Design(mean, spread, np.zeros((len(counts), 2)), days)
+            occurrence.append(design.occurrence_evidence(counts))
+            count.append(design.count_evidence(counts))
     plain = np.array([name == "usual" for name in terms], dtype=float)
     both = most_likely(count, np.r_[plain, 3.0, np.zeros(len(SPREAD_TERMS) - 1)])
     return {

@@ -2,26 +2,25 @@
 
 import json
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit
 
+from assimilator.inference.gmrf import laplacian
 from assimilator.models.fire_days.counts import Floats, as_forecast, days_in, join_parts
 from assimilator.models.fire_days.covariates import anomaly, standardised, unknown_now
-from assimilator.models.fire_days.regression import (
-    Belief,
-    count_evidence,
-    days_given_fire,
-    occurrence_evidence,
-)
+from assimilator.models.fire_days.local import LocalEffect, smoother_on
+from assimilator.models.fire_days.regression import Belief, Design
 from assimilator.models.fire_days.seasons import Memory, regressors
+from assimilator.models.fire_days.spatial import SpatialRegression
 from assimilator.models.regional import History, RegionForecast
 
 SPREAD_TERMS = ("intercept", "activity", "level", "month_after", "month_far", "novelty", "unseen")
 """The regressors of the beta-binomial's log-concentration."""
+_LOCAL_TERMS = ("intercept", "month_far")
+"""The regressors whose coefficients vary over the map."""
 
 # Prior standard deviations. They are narrow because the cells of one month are far from independent.
 _LEARNT_DEVIATION = 0.02
@@ -31,12 +30,22 @@ Coefficients = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    coefficients: Belief
+    local: tuple[LocalEffect, ...]  # one for each of the local terms
+
+    def offset(self, terms: dict[str, Floats]) -> Floats:
+        effects = zip(_LOCAL_TERMS, self.local, strict=True)
+        return np.sum([terms[name].ravel() * effect.fit.field for name, effect in effects], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
 class DynamicState:
     memory: Memory
-    occurrence: Belief
-    count: Belief  # the mean's coefficients, then the concentration's
+    occurrence: Part
+    count: Part
     months: int
-    fingerprint: int  # of the history and the settings that led here
+    fingerprint: int = 0  # of the history and the settings that led here
 
 
 def _learnt() -> Coefficients:
@@ -53,8 +62,11 @@ class HurdleDynamic:
             raise ValueError("half_life_months must be above 0")
 
     def start(self, history: History, rng: Generator) -> DynamicState:
-        blank = DynamicState(Memory.empty(history.values.shape[1:]), *self._priors(history), 0, 0)
-        return self._advance(blank, history)
+        local = (LocalEffect.unknown(history.values[0].size),) * len(_LOCAL_TERMS)
+        occurrence, count = (Part(prior, local) for prior in self._priors(history))
+        return self._advance(
+            DynamicState(Memory.empty(history.values.shape[1:]), occurrence, count, 0), history
+        )
 
     def update(self, state: DynamicState, history: History, rng: Generator) -> DynamicState:
         """Filters the new month alone, unless the past has been revised."""
@@ -63,40 +75,56 @@ class HurdleDynamic:
         return self._advance(state, history)
 
     def forecast(self, state: DynamicState, history: History, rng: Generator) -> RegionForecast:
-        _, design, spread = self._designs(state.memory, history, state.months)
-        given_fire = days_given_fire(design, spread, state.count.mode, days_in(history.periods[-1] + 1))
-        chances = join_parts(expit(design @ state.occurrence.mode), given_fire)
+        _, terms = regressors(state.memory, history.periods[-1] + 1)
+        design = self._design(state, history, terms).of(state.memory.cells.ravel())
+        chances = join_parts(
+            design.any_fire(state.occurrence.coefficients.mode),
+            design.days_given_fire(state.count.coefficients.mode),
+        )
         diagnostics = {"years_of_history": float(state.memory.years.sum(axis=0).max() / 12)}
         return as_forecast(chances, state.memory.cells, diagnostics, unknown_now(history.covariates))
 
     def _advance(self, state: DynamicState, history: History) -> DynamicState:
-        memory, occurrence, count = state.memory, state.occurrence, state.count
-        (occurrence_prior, count_prior), kept = self._priors(history), 0.5 ** (1 / self.half_life_months)
-        for index in range(state.months, len(history.periods)):
-            month, counts = history.periods[index], history.values[index][memory.cells]
-            usual, design, spread = self._designs(memory, history, index)
-            seen = np.isfinite(counts)
-            design, spread, counts = design[seen], spread[seen], counts[seen]
-            occurrence = occurrence.faded(occurrence_prior, kept).given(occurrence_evidence(design, counts))
-            count = count.faded(count_prior, kept).given(
-                count_evidence(design, spread, counts, days_in(month))
-            )
-            memory = memory.after(month, history.values[index], usual)
-        months = len(history.periods)
-        return DynamicState(memory, occurrence, count, months, self._fingerprint(history, months))
+        smoother = smoother_on(laplacian(np.ones(history.values.shape[1:], dtype=bool)))
+        while state.months < len(history.periods):
+            state = self._step(state, history, smoother)
+        return replace(state, fingerprint=self._fingerprint(history, state.months))
 
-    def _designs(self, memory: Memory, history: History, index: int) -> tuple[Floats, Floats, Floats]:
-        """For the month at `index`, from what was known at its start: usual days, and both design matrices."""
-        usual, terms = regressors(memory, history.periods[0] + index)
-        cells = memory.cells
-        columns = [terms[name][cells] for name in self.prior["occurrence"]]
+    def _step(self, state: DynamicState, history: History, smoother: SpatialRegression) -> DynamicState:
+        """Learns from the month after the state's last: the region's coefficients, then the local ones."""
+        month, values = history.periods[state.months], history.values[state.months]
+        usual, terms = regressors(state.memory, month)
+        design = self._design(state, history, terms)
+        counts = np.where(state.memory.cells, values, np.nan).ravel()
+        evidences = design.occurrence_evidence(counts), design.count_evidence(counts)
+        kept, retune = 0.5 ** (1 / self.half_life_months), state.months % 12 == 11
+        parts = []
+        for part, prior, evidence in zip(
+            (state.occurrence, state.count), self._priors(history), evidences, strict=True
+        ):
+            coefficients = part.coefficients.faded(prior, kept).given(evidence)
+            *_, score, information = evidence(coefficients.mode)
+            local = (
+                effect.after(score * term, information * term**2, kept, smoother, retune)
+                for effect, term in zip(
+                    part.local, (terms[name].ravel() for name in _LOCAL_TERMS), strict=True
+                )
+            )
+            parts.append(Part(coefficients, tuple(local)))
+        return DynamicState(state.memory.after(month, values, usual), parts[0], parts[1], state.months + 1)
+
+    def _design(self, state: DynamicState, history: History, terms: dict[str, Floats]) -> Design:
+        """Of every cell, for the month after the state's last, from what was known at its start."""
+        columns = [terms[name].ravel() for name in self.prior["occurrence"]]
         for name in sorted(history.covariates):
-            values = history.covariates[name][index % 12 : index + 1 : 12][:, cells]
-            columns += [standardised(values[-1]), anomaly(values[-1], values[:-1])]
-        return (
-            usual,
+            years = history.covariates[name][state.months % 12 : state.months + 1 : 12]
+            years = np.where(state.memory.cells, years, np.nan).reshape(len(years), -1)
+            columns += [standardised(years[-1]), anomaly(years[-1], years[:-1])]
+        return Design(
             np.stack(columns, axis=1),
-            np.stack([terms[name][cells] for name in SPREAD_TERMS], axis=1),
+            np.stack([terms[name].ravel() for name in SPREAD_TERMS], axis=1),
+            np.c_[state.occurrence.offset(terms), state.count.offset(terms)],
+            days_in(history.periods[0] + state.months),
         )
 
     def _priors(self, history: History) -> tuple[Belief, Belief]:

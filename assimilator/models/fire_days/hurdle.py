@@ -71,7 +71,7 @@ class Hurdle:
         counts = np.r_[history.values[months][:, cells].ravel(), np.full(size, np.nan)]
         starts = _carried_over(last, cells, tuple(terms)) if last and last.parts else (None, None)
         parts, posteriors = zip(*map(regression.fit, part_likelihoods(counts), starts), strict=True)
-        mean = np.stack([(regression.latent.design @ posterior.mean())[-size:] for posterior in posteriors])
+        mean = np.stack([posterior.predictor[-size:] for posterior in posteriors])
         variance = np.stack([posterior.predictor_variance()[-size:] for posterior in posteriors])
         return HurdleState(cells, tuple(terms), parts, mean, np.sqrt(variance))
 

@@ -6,6 +6,7 @@ with a logit-linear mean and a log-linear concentration.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,21 @@ from scipy.special import expit
 from assimilator.inference.likelihoods import binomial
 
 Floats = NDArray[np.float64]
-Evidence = Callable[[Floats], tuple[float, Floats, Floats]]
-"""Coefficients to the log-likelihood, its gradient and the Fisher information."""
 
 _STEPS = 50
+
+
+class Slopes(NamedTuple):
+    """A log-likelihood with its gradient and Fisher information, in the coefficients and in each row's logit."""
+
+    value: float
+    gradient: Floats
+    information: Floats
+    row_score: Floats
+    row_information: Floats
+
+
+Evidence = Callable[[Floats], Slopes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +47,14 @@ class Belief:
 
     def given(self, evidence: Evidence) -> "Belief":
         """The Laplace posterior, by damped Fisher scoring from the present mode."""
-        mode, (value, gradient, information) = self.mode, evidence(self.mode)
+        mode, (value, gradient, information, *_) = self.mode, evidence(self.mode)
         length = 1.0
         for _ in range(_STEPS):
             step = np.linalg.solve(self.precision + information, gradient)
             if length * step @ gradient < 1e-3:
                 break
             trial = mode + length * step
-            likelihood, slope, curvature = evidence(trial)
+            likelihood, slope, curvature, *_ = evidence(trial)
             pull = self.precision @ (trial - self.mode)
             if (density := likelihood - (trial - self.mode) @ pull / 2) > value:
                 mode, value, gradient, information, length = trial, density, slope - pull, curvature, 1.0
@@ -51,50 +63,70 @@ class Belief:
         return Belief(mode, self.precision + information)
 
 
-def occurrence_evidence(design: Floats, counts: Floats) -> Evidence:
-    likelihood = binomial(counts > 0)
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The regressors of some cells in one month."""
 
-    def evidence(coefficients: Floats) -> tuple[float, Floats, Floats]:
-        terms = likelihood(design @ coefficients)
-        return float(terms.value.sum()), terms.slope @ design, (design.T * terms.curvature) @ design
+    mean: Floats  # (row, term) of both parts' logits
+    spread: Floats  # (row, term) of the log-concentration
+    offsets: Floats  # (row, part), added to the logits
+    days: int
 
-    return evidence
+    def of(self, rows: NDArray[np.bool_]) -> "Design":
+        return Design(self.mean[rows], self.spread[rows], self.offsets[rows], self.days)
 
+    def any_fire(self, coefficients: Floats) -> Floats:
+        return expit(self.mean @ coefficients + self.offsets[:, 0])
 
-def count_evidence(design: Floats, spread: Floats, counts: Floats, days: int) -> Evidence:
-    """The coefficients are those of `design`, for the mean, then those of `spread`, for the concentration."""
-    burned = counts > 0
-    design, spread = design[burned], spread[burned]
-    observed = np.arange(burned.sum()), np.clip(counts[burned], 1, days).astype(int) - 1
+    def days_given_fire(self, coefficients: Floats) -> Floats:
+        """(row, days): the chances of 1, 2, … fire days."""
+        return _beta_binomial(*self._shapes(coefficients), self.days - 1)
 
-    def evidence(coefficients: Floats) -> tuple[float, Floats, Floats]:
-        alpha, beta = _shapes(design, spread, coefficients)
-        chances = _beta_binomial(alpha, beta, days - 1)
-        by_alpha, by_beta = _harmonic(alpha, days - 1), _harmonic(beta, days - 1)[:, ::-1]
+    def occurrence_evidence(self, counts: Floats) -> Evidence:
+        """NaN says nothing."""
+        likelihood = binomial(counts > 0, np.isfinite(counts))
+
+        def evidence(coefficients: Floats) -> Slopes:
+            value, score, weight, _ = likelihood(self.mean @ coefficients + self.offsets[:, 0])
+            return Slopes(value.sum(), score @ self.mean, (self.mean.T * weight) @ self.mean, score, weight)
+
+        return evidence
+
+    def count_evidence(self, counts: Floats) -> Evidence:
+        """The coefficients are the mean's, then the concentration's."""
+        burned = counts > 0
+        design, further = self.of(burned), np.clip(counts[burned], 1, self.days).astype(int) - 1
+
+        def evidence(coefficients: Floats) -> Slopes:
+            slopes, by_row = design._count_slopes(coefficients, further), np.zeros((2, len(counts)))
+            by_row[:, burned] = slopes.row_score, slopes.row_information
+            return slopes._replace(row_score=by_row[0], row_information=by_row[1])
+
+        return evidence
+
+    def _count_slopes(self, coefficients: Floats, further: NDArray[np.int64]) -> Slopes:
+        alpha, beta = self._shapes(coefficients)
+        chances = _beta_binomial(alpha, beta, self.days - 1)
+        by_alpha, by_beta = _harmonic(alpha, self.days - 1), _harmonic(beta, self.days - 1)[:, ::-1]
         # (predictor, row, count): a score has mean zero, which supplies the term that no count changes
         scores = np.stack([(beta * by_alpha - alpha * by_beta) / (alpha + beta), by_alpha + by_beta])
         scores -= (scores * chances).sum(axis=2, keepdims=True)
-        designs, weighted = list(enumerate((design, spread))), scores * chances
-        gradient = np.concatenate([scores[i][observed] @ one for i, one in designs])
-        information = [
-            [(one.T * np.einsum("rc,rc->r", weighted[i], scores[j])) @ other for j, other in designs]
-            for i, one in designs
-        ]
-        return float(np.log(chances[observed]).sum()), gradient, np.block(information)
+        weights = np.einsum("irc,jrc->ijr", scores * chances, scores)
+        rows, blocks = np.arange(len(further)), list(enumerate((self.mean, self.spread)))
+        return Slopes(
+            np.log(chances[rows, further]).sum(),
+            np.concatenate([scores[i, rows, further] @ one for i, one in blocks]),
+            np.block([[(one.T * weights[i, j]) @ other for j, other in blocks] for i, one in blocks]),
+            scores[0, rows, further],
+            weights[0, 0],
+        )
 
-    return evidence
-
-
-def days_given_fire(design: Floats, spread: Floats, coefficients: Floats, days: int) -> Floats:
-    """(row, days): the chances of 1 to `days` fire days."""
-    return _beta_binomial(*_shapes(design, spread, coefficients), days - 1)
-
-
-def _shapes(design: Floats, spread: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
-    for_mean, for_spread = np.split(coefficients, [design.shape[1]])
-    logit = np.clip(design @ for_mean, -12, 12)[:, None]  # the limits keep every chance above underflow
-    concentration = np.exp(np.clip(spread @ for_spread, -2, 8))[:, None]
-    return concentration * expit(logit), concentration * expit(-logit)
+    def _shapes(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The limits keep every chance above underflow."""
+        for_mean, for_spread = np.split(coefficients, [self.mean.shape[1]])
+        logit = np.clip(self.mean @ for_mean + self.offsets[:, 1], -12, 12)[:, None]
+        concentration = np.exp(np.clip(self.spread @ for_spread, -2, 8))[:, None]
+        return concentration * expit(logit), concentration * expit(-logit)
 
 
 def _beta_binomial(alpha: Floats, beta: Floats, trials: int) -> Floats:

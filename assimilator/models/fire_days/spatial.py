@@ -15,8 +15,10 @@ from assimilator.inference.laplace import LatentModel, Likelihood, Posterior
 from assimilator.inference.likelihoods import binomial, truncated_poisson
 
 Floats = NDArray[np.float64]
+Hyperprior = tuple[Floats, float]  # a normal's centre and standard deviation
 
 VAGUE_PRECISION = 1e-6  # the paper's prior on each coefficient
+_FLAT = np.zeros(2), np.inf
 _FIRST_THETA = (-1.0, 0.0)
 _BOUNDS = ((-14.0, 8.0), (-6.0, 8.0))
 _TOLERANCE = 1e-3  # in log marginal likelihood, so about a twentieth of θ's standard error
@@ -70,17 +72,21 @@ class SpatialRegression:
         prior = self._matrix(np.exp(theta[0]) * self._identity + np.exp(theta[1]) * self._graph + self._fixed)
         return self.latent.fit(likelihood, prior, start, tolerance=1e-8)
 
-    def fit(self, likelihood: Likelihood, warm: PartFit | None = None) -> tuple[PartFit, Posterior]:
-        """Empirical Bayes: θ maximises the Laplace marginal likelihood, by its exact gradient."""
+    def fit(
+        self, likelihood: Likelihood, warm: PartFit | None = None, hyperprior: Hyperprior = _FLAT
+    ) -> tuple[PartFit, Posterior]:
+        """Empirical Bayes: θ maximises the Laplace marginal posterior, by its exact gradient."""
         start = None if warm is None else np.r_[warm.field, warm.coefficients]
         best: _Visit | None = None
 
         def objective(theta: Floats) -> tuple[float, Floats]:
             nonlocal best
-            visit = self._visit(likelihood, theta, start if best is None else best.mode_near(theta))
-            if best is None or visit.posterior.log_marginal > best.posterior.log_marginal:
+            visit = self._visit(
+                likelihood, hyperprior, theta, start if best is None else best.mode_near(theta)
+            )
+            if best is None or visit.value > best.value:
                 best = visit
-            return visit.posterior.log_marginal, visit.gradient
+            return visit.value, visit.gradient
 
         theta, covariance = (
             (_FIRST_THETA, None) if warm is None else (warm.search.theta, _usable(warm.search))
@@ -90,14 +96,15 @@ class SpatialRegression:
         field, coefficients = np.split(best.posterior.mode, [self.nodes])
         return PartFit(field, coefficients, search), best.posterior
 
-    def _visit(self, likelihood: Likelihood, theta: Floats, start: Floats | None) -> "_Visit":
+    def _visit(
+        self, likelihood: Likelihood, hyperprior: Hyperprior, theta: Floats, start: Floats | None
+    ) -> "_Visit":
         posterior = self.posterior(likelihood, theta, start)
-        changes = [
-            self._matrix(np.exp(theta[0]) * self._identity),
-            self._matrix(np.exp(theta[1]) * self._graph),
-        ]
-        gradient = np.array([posterior.prior_gradient(change) for change in changes])
-        return _Visit(theta, posterior, gradient, np.stack([posterior.mode_slope(c) for c in changes]))
+        changes = [self._matrix(part) for part in np.exp(theta)[:, None] * [self._identity, self._graph]]
+        departure = (theta - hyperprior[0]) / hyperprior[1]
+        value = posterior.log_marginal - departure @ departure / 2
+        gradient = np.array(list(map(posterior.prior_gradient, changes))) - departure / hyperprior[1]
+        return _Visit(theta, posterior, value, gradient, np.stack(list(map(posterior.mode_slope, changes))))
 
     def _matrix(self, values: Floats) -> sparse.csr_array:
         return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
@@ -107,6 +114,7 @@ class SpatialRegression:
 class _Visit:
     theta: Floats
     posterior: Posterior
+    value: float
     gradient: Floats
     mode_slopes: Floats  # (2, latent)
 
