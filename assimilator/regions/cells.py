@@ -26,7 +26,8 @@ class Cells:
         """Every 0.5° cell that the box touches, whole."""
         west, south, east, north = _eastward(box)
         lat, lon = (
-            (np.arange(math.floor(low / FIRE_DAY_CELL), math.ceil(high / FIRE_DAY_CELL)) + 0.5) * FIRE_DAY_CELL
+            (np.arange(math.floor(low / FIRE_DAY_CELL), math.ceil(high / FIRE_DAY_CELL)) + 0.5)
+            * FIRE_DAY_CELL
             for low, high in ((south, north), (west, east))
         )
         return cls(lat, lon[: round(360 / FIRE_DAY_CELL)], FIRE_DAY_CELL)
@@ -50,7 +51,9 @@ class Cells:
     def locate(self, lon: Floats, lat: Floats, margin: int = 0) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
         """Row, column, and whether it is within `margin` cells of these. A cell holds its south and west edge."""
         row = np.floor(lat / self.step) - math.floor(self.lat[0] / self.step)
-        column = (np.floor(lon / self.step) - math.floor(self.lon[0] / self.step) + margin) % round(360 / self.step)
+        column = (np.floor(lon / self.step) - math.floor(self.lon[0] / self.step) + margin) % round(
+            360 / self.step
+        )
         inside = (row >= -margin) & (row < self.lat.size + margin) & (column < self.lon.size + 2 * margin)
         return row[inside].astype(int), column[inside].astype(int) - margin, inside
 

@@ -38,7 +38,9 @@ def first_day(month: int | NDArray) -> NDArray[np.int64]:
 @dataclass(frozen=True)
 class Coverage:
     watched: list[Span] = field(default_factory=list)  # seconds for which a feed or a daily grid vouches
-    heard: list[Span] = field(default_factory=list)  # days with a detection in tables, which vouch for nothing
+    heard: list[Span] = field(
+        default_factory=list
+    )  # days with a detection in tables, which vouch for nothing
 
     @property
     def first_month(self) -> int | None:
@@ -56,7 +58,9 @@ class Coverage:
         edges = first_day(np.arange(first, stop + 1)) * DAY
         tabled = [(start * DAY, end * DAY) for start, end in self._tabled(int(edges[-1]) // DAY)]
         starts, ends = np.array(merged([*self.watched, *tabled]), dtype=np.int64).reshape(-1, 2).T
-        covered = (np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])).clip(0).sum(axis=1)
+        covered = (
+            (np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])).clip(0).sum(axis=1)
+        )
         return np.diff(edges) - covered < DAY
 
     def _tabled(self, until: int) -> list[Span]:
@@ -87,7 +91,9 @@ def _is_gap(lit: NDArray[np.float64], start: int, end: int) -> bool:
     dates = np.arange(start, end) - np.round(365.25 * np.arange(1, end // 365 + 2)).astype(int)[:, None]
     low, high = (dates - SEASON_DAYS).clip(0, start), (dates + SEASON_DAYS + 1).clip(0, start)
     known = known_before[high] - known_before[low]
-    share = np.where(known > SEASON_DAYS, (lit_before[high] - lit_before[low]) / (known + 1), np.inf).min(axis=0)
+    share = np.where(known > SEASON_DAYS, (lit_before[high] - lit_before[low]) / (known + 1), np.inf).min(
+        axis=0
+    )
     # With no earlier year to go by, only fire on nearly every day so far makes a silence suspect.
     so_far = lit_before[-1] / (known_before[-1] + 1)
     share[np.isinf(share)] = so_far if so_far >= 0.9 else 0

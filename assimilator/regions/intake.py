@@ -56,7 +56,9 @@ class Region:
             elif kind == "burned_area":
                 self._take_burned_area(data)
         for target, series in self.series.items():
-            if target not in before and (other := self.burned_fraction if target == "fire_days" else self.fire_days):
+            if target not in before and (
+                other := self.burned_fraction if target == "fire_days" else self.fire_days
+            ):
                 series.adopt_covariates(other)
         for series in self.series.values() or [self.fire_days]:
             for kind, data in grids:
@@ -87,10 +89,15 @@ class Region:
             lat, lon = cells.lat, cells.lon
         row, _, rows = cells.locate(np.full(lat.size, cells.lon[0]), lat)
         _, column, columns = cells.locate(lon, np.full(lon.size, cells.lat[0]))
-        power, days = power[:, rows][:, :, columns], data["time"].values.astype("datetime64[D]").astype(np.int64)
+        power, days = (
+            power[:, rows][:, :, columns],
+            data["time"].values.astype("datetime64[D]").astype(np.int64),
+        )
         when, y, x = np.nonzero(power > 0)
         self.fire_days.add(days[when], row[y], column[x])
-        self._cover(watched=[(d * DAY, (d + 1) * DAY) for d in days[np.isfinite(power).any(axis=(1, 2))].tolist()])
+        self._cover(
+            watched=[(d * DAY, (d + 1) * DAY) for d in days[np.isfinite(power).any(axis=(1, 2))].tolist()]
+        )
 
     def _take_burned_area(self, data: "xr.Dataset") -> None:
         lat, lon = data["lat"].values, data["lon"].values
@@ -102,7 +109,9 @@ class Region:
 
     def _cover(self, watched: list[Span] | None = None, heard: list[Span] | None = None) -> None:
         old = self.fire_days.coverage
-        self.fire_days.coverage = Coverage(merged(old.watched + (watched or [])), merged(old.heard + (heard or [])))
+        self.fire_days.coverage = Coverage(
+            merged(old.watched + (watched or [])), merged(old.heard + (heard or []))
+        )
 
 
 def history_from(batch: Batch, box: Box, target: Target, *, lagged: bool = True) -> History:

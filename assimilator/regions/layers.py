@@ -82,7 +82,9 @@ class Layer:
                 self.add((month, YEAR if unit == "Y" else MONTH), mean)
 
 
-def _means(stamps: NDArray[np.datetime64], values: NDArray[np.float32]) -> Iterator[tuple[np.datetime64, NDArray]]:
+def _means(
+    stamps: NDArray[np.datetime64], values: NDArray[np.float32]
+) -> Iterator[tuple[np.datetime64, NDArray]]:
     for stamp in np.unique(stamps):
         group = values[stamps == stamp]
         with np.errstate(invalid="ignore"):

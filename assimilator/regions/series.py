@@ -83,7 +83,9 @@ class FireDays(Series):
     def add(self, day: NDArray[np.int64], row: NDArray, column: NDArray) -> None:
         rows, columns = self.cells.shape
         day, cell = np.divmod(np.unique((day * rows + row) * columns + column), rows * columns)
-        months, starts = np.unique(day.astype("datetime64[D]").astype(self.unit).astype(int), return_index=True)
+        months, starts = np.unique(
+            day.astype("datetime64[D]").astype(self.unit).astype(int), return_index=True
+        )
         for month, part in zip(months.tolist(), np.split(np.arange(day.size), starts)[1:], strict=True):
             mask = self.masks.get(month, np.zeros(self.cells.shape, np.uint32)).flatten()
             bit = (1 << (day[part] - first_day(month))).astype(np.uint32)

@@ -1,0 +1,214 @@
+"""Keeps the books of regions. A subject is one model of one region: `region/target/model`."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from assimilator import plugins
+from assimilator.models.regional import RegionModel
+from assimilator.regions import archive, closing, cycle
+from assimilator.regions.intake import Region
+from assimilator.regions.options import RegionOptions
+from assimilator.regions.product import INIT_TIME
+from assimilator.regions.record import Progress, RegionRecord
+from assimilator.regions.series import Series, Target
+from assimilator.regions.targets import BASELINE, KINDS, SCORED_VARIABLES, Fields
+from state import tables
+from state.datasets import Append
+from state.errors import InputError
+from state.observations import Batch
+from state.store import Store
+from state.writer import Commit
+
+TASK_TRIES = 3
+CATCHING_UP_S = 3600.0
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Books:
+    options: RegionOptions
+    record: RegionRecord
+    region: Region
+    earliest: dict[Target, int]  # the first period that has a history and is not before `forecast_from`
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    books: Books
+    target: Target
+    name: str
+    model: RegionModel
+
+    @property
+    def series(self) -> Series:
+        return self.books.region.series[self.target]
+
+    @property
+    def progress(self) -> Progress:
+        return self.books.record.progress.get(f"{self.target}/{self.name}", Progress())
+
+    def path(self, folder: str) -> str:
+        return f"regions/{self.books.record.id}/{folder}/{self.target}/{self.name}"
+
+    def save(self, progress: Progress, commit: Commit) -> None:
+        self.books.record.progress[f"{self.target}/{self.name}"] = progress
+        self.books.record.save(commit)
+
+
+class RegionDesk:
+    def __init__(
+        self,
+        store: Store,
+        regions: Sequence[RegionOptions],
+        model_options: Mapping[str, Mapping[str, Any]],
+        live: bool,
+    ) -> None:
+        self._store, self._live, self._opened = store, live, time.monotonic()
+        self._books = [_open(store, options) for options in regions]
+        self._subjects = {
+            f"{books.record.id}/{target}/{name}": Subject(
+                books, target, name, plugins.build_model(KINDS[target].group, name, model_options)
+            )
+            for books in self._books
+            for target, name in model_names(books.options)
+        }
+
+    def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
+        if not (len(batch.detections) or batch.covered or batch.grids or batch.rasters):
+            return
+        for books in self._books:
+            books.region.take(batch, now)
+            archive.save(books.region, books.record, commit)
+            if not self._live and "fire_days" in books.region.series:
+                _close(books, "fire_days", closing.in_replay(books.region.fire_days, batch, now))
+            if burned := books.region.burned_fraction:
+                _close(books, "burned_fraction", burned.passed())
+            self._close_by_clock(books, now)
+            _find_earliest(books)
+            books.record.save(commit)
+
+    def due(self, now: datetime) -> Iterable[str]:
+        return [key for key, subject in self._subjects.items() if self._periods(subject)]
+
+    def backlog(self, now: datetime) -> int:
+        return sum(len(self._periods(subject)) for subject in self._subjects.values())
+
+    def job(self, subject: str, now: datetime) -> Callable[[], Any]:
+        it = self._subjects[subject]
+        job = cycle.Job(
+            subject,
+            it.target,
+            it.model,
+            plugins.build_model(KINDS[it.target].group, BASELINE, {}),
+            it.series.copy(),
+            self._periods(it),
+            self._store.get(it.path("checkpoints")),
+            self._standing(it),
+            now if self._live else None,
+        )
+        return partial(cycle.advance, job)
+
+    def finish(self, subject: str, outcome: cycle.Outcome, commit: Commit) -> None:
+        it = self._subjects[subject]
+        for row in outcome.rows:
+            commit.append(Append(it.path("forecast"), INIT_TIME, row))
+        if outcome.scores:
+            commit.append(tables.records(it.path("scores"), outcome.scores))
+        if outcome.checkpoint is None:
+            commit.delete(it.path("checkpoints"))
+        else:
+            commit.put(it.path("checkpoints"), outcome.checkpoint)
+        failures = len(outcome.causes) + (0 if outcome.rows else it.progress.failures)
+        cause = _short(outcome.causes[-1]) if outcome.causes else ""
+        if cause:
+            log.warning("model failed", extra={"subject": subject, "cause": cause})
+        it.save(Progress(outcome.tried, outcome.standing, failures, cause), commit)
+
+    def fail(self, subject: str, cause: str, commit: Commit) -> None:
+        """A retry is a cold start. After a few, the model gives up all that is due, and waits for a new period."""
+        it = self._subjects[subject]
+        failures, tried, standing = it.progress.failures + 1, it.progress.tried, it.progress.standing
+        if failures >= TASK_TRIES:
+            tried, standing = it.books.record.closed[it.target], None
+        if failures > 1:  # a worker may die once through no fault of the model's
+            commit.delete(it.path("checkpoints"))
+        it.save(Progress(tried, standing, failures, _short(cause)), commit)
+
+    def tidy(self, now: datetime, commit: Commit) -> None:
+        for books in self._books:
+            if self._close_by_clock(books, now):
+                _find_earliest(books)
+                books.record.save(commit)
+
+    def _close_by_clock(self, books: Books, now: datetime) -> bool:
+        if not self._live or "fire_days" not in books.region.series:
+            return False
+        caught_up = time.monotonic() - self._opened > CATCHING_UP_S
+        month = closing.when_live(books.region.fire_days, now, books.options.close_after, caught_up)
+        return _close(books, "fire_days", month)
+
+    def _periods(self, subject: Subject) -> range:
+        """Those to forecast. A live region forecasts no period that is already closed, unless it is told to."""
+        books, tried = subject.books, subject.progress.tried
+        if subject.target not in books.earliest:
+            return range(0)
+        first, newest = books.earliest[subject.target], books.record.closed[subject.target]
+        if self._live and books.options.forecast_from is None:
+            first = max(first, newest)
+        return range(first if tried is None else max(first, tried + 1), newest + 1)
+
+    def _standing(self, subject: Subject) -> tuple[int, Fields] | None:
+        path, period = subject.path("forecast"), subject.progress.standing
+        if period is None or (layout := self._store.layout(path)) is None:
+            return None
+        row = self._store.read(path, -1, names=[name for name in SCORED_VARIABLES if name in layout.names])
+        return period, {name: subject.series.cells.from_stored(values[0]) for name, values in row.items()}
+
+
+def model_names(options: RegionOptions) -> list[tuple[Target, str]]:
+    """Raises `InputError` for a name that is no regional model."""
+    known = [(target, name) for target, kind in KINDS.items() for name in plugins.names(kind.group)]
+    names = {name for _, name in known}
+    for name in options.models or ():
+        if name not in names:
+            raise InputError(f"region {options.name}: {plugins.unknown('regional model', name, names)}")
+    return [(target, name) for target, name in known if options.models is None or name in options.models]
+
+
+def _open(store: Store, options: RegionOptions) -> Books:
+    record = RegionRecord.load(store, options.name) or RegionRecord(options.name, list(options.box))
+    if record.box != list(options.box):
+        edges = ",".join(f"{edge:g}" for edge in record.box)
+        raise InputError(f"region {options.name}: the store has it as {edges}; give another box another name")
+    books = Books(options, record, archive.load(store, record), {})
+    _find_earliest(books)
+    return books
+
+
+def _close(books: Books, target: Target, first_open: int) -> bool:
+    """A closed period stays closed."""
+    moved = target not in books.record.closed or first_open > books.record.closed[target]
+    if moved:
+        books.record.closed[target] = first_open
+    return moved
+
+
+def _find_earliest(books: Books) -> None:
+    start = books.options.forecast_from
+    for target, series in books.region.series.items():
+        if observed := series.observed(books.record.closed[target]):
+            books.earliest[target] = observed[0] + 1
+            if start is not None:
+                before = int((np.datetime64(start) - 1).astype(series.unit).astype(int))
+                books.earliest[target] = max(observed[0], before) + 1
+
+
+def _short(cause: str) -> str:
+    return " ".join(cause.split())[:300]

@@ -1,0 +1,74 @@
+"""Regions at a glance, for `scores` and `status`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assimilator.regions.coverage import Coverage
+from assimilator.regions.record import RegionRecord
+from assimilator.regions.targets import BASELINE, KINDS
+from state.store import Store
+
+
+def scoreboard(store: Store) -> list[dict[str, Any]]:
+    """A row for each region, target and model, pooled over cells and periods. `skill` is over climatology."""
+    rows = []
+    for record in _records(store):
+        for target, kind in KINDS.items():
+            folder = f"regions/{record.id}/scores/{target}"
+            for model in store.children(folder):
+                if table := store.read(f"{folder}/{model}"):
+                    rows.append(
+                        {"region": record.id, "target": target, "model": model} | _pooled(table, kind.loss)
+                    )
+    return rows
+
+
+def statuses(store: Store) -> list[dict[str, Any]]:
+    """A row for each region: the month and year that are open, and what is wrong."""
+    rows = []
+    for record in _records(store):
+        month, year = record.closed.get("fire_days"), record.closed.get("burned_fraction")
+        coverage, missing = Coverage(record.watched, record.heard), 0
+        if month is not None and coverage.first_month is not None and coverage.first_month < month:
+            missing = int((~coverage.complete(coverage.first_month, month)).sum())
+        failing = [f"{key}: {progress.cause}" for key, progress in record.progress.items() if progress.cause]
+        rows.append(
+            {
+                "region": record.id,
+                "month": None if month is None else str(np.datetime64(month, "M")),
+                "year": None if year is None else 1970 + year,
+                "missing_months": missing,
+                "forecasts": sum(
+                    store.rows(f"regions/{record.id}/forecast/{key}") for key in record.progress
+                ),
+                "failures": "; ".join(failing),
+            }
+        )
+    return rows
+
+
+def _records(store: Store) -> Iterator[RegionRecord]:
+    return (record for name in store.children("regions") if (record := RegionRecord.load(store, name)))
+
+
+def _pooled(table: dict[str, NDArray], loss: str) -> dict[str, Any]:
+    def mean(name: str) -> float | None:
+        known = np.isfinite(table[name])
+        return float(np.average(table[name][known], weights=table["cells"][known])) if known.any() else None
+
+    def skill(name: str) -> float | None:
+        own, usual = mean(name), mean(f"{name}_{BASELINE}")
+        return 1 - own / usual if own is not None and usual else None
+
+    return {
+        "periods": len(table["cells"]),
+        "score": loss,
+        "value": mean(loss),
+        "skill": skill(loss),
+        "brier": mean("brier"),
+        "brier_skill": skill("brier"),
+        "auc": mean("auc"),
+    }

@@ -1,0 +1,76 @@
+"""Tracks real fires from hot spots alone, and compares the result with the agency's perimeters."""
+
+import json
+import sys
+import time
+from datetime import datetime
+from pathlib import Path
+
+import shapely
+
+from assimilator.tracking import Routing, Tracker, TrackingOptions
+from feeds import files
+from feeds.files.options import ReadOptions
+from state import geometry
+from state.observations import Batch, Detections, Perimeter, to_datetime, to_datetime64
+
+
+def read(*paths: Path) -> Detections:
+    return Detections.concatenate(files.read(path, ReadOptions()).detections for path in paths)
+
+
+def track(detections: Detections) -> Routing:
+    now = to_datetime(detections.time.max())
+    return Tracker(TrackingOptions()).route("replay", Batch(detections=detections), now)
+
+
+def largest_fire(routing: Routing) -> list[Perimeter]:
+    fires = [[o for o in items if isinstance(o, Perimeter)] for items in routing.observations.values()]
+    return max(fires, key=lambda perimeters: perimeters[-1].geometry.area)
+
+
+def thomas_perimeters(shared: Path) -> dict[datetime, shapely.MultiPolygon]:
+    """Those of the days that the hot spots cover."""
+    paths = sorted((shared / "data/thomas/perimeters").iterdir())
+    options = ReadOptions(timezone="America/Los_Angeles")
+    found = [p for path in paths for p in files.read(path, options).perimeters if p.time_basis != "day"]
+    return {perimeter.time: perimeter.geometry for perimeter in found}
+
+
+def jaccard(detections: Detections, when: datetime, mapped: shapely.MultiPolygon) -> float:
+    tracked = largest_fire(track(detections[detections.time <= to_datetime64(when)]))[-1].geometry
+    return geometry.area_ha(tracked.intersection(mapped)) / geometry.area_ha(tracked.union(mapped))
+
+
+def main(shared: Path) -> None:
+    data = shared / "data"
+    viirs, modis = read(data / "thomas/viirs.csv"), read(data / "thomas/modis.csv")
+    both = Detections.concatenate([viirs, modis])
+    when, mapped = max(thomas_perimeters(shared).items(), key=lambda item: item[0])
+    for name, detections in {"VIIRS and MODIS": both, "VIIRS": viirs, "MODIS": modis}.items():
+        print(f"Thomas at {when:%Y-%m-%d %H:%M}, {name}: Jaccard {jaccard(detections, when, mapped):.3f}")
+    cases = {
+        "thomas": both,
+        "creek": read(data / "creek/viirs.csv.gz"),
+        "tubbs": read(data / "tubbs/viirs.csv"),
+    }
+    for name, detections in cases.items():
+        start = time.process_time()
+        routing = track(detections)
+        seconds, perimeters = time.process_time() - start, largest_fire(routing)
+        attached = [o for items in routing.observations.values() for o in items if isinstance(o, Detections)]
+        summary = {
+            "rows": len(detections),
+            "distinct": len(routing.detections),
+            "attached": sum(map(len, attached)),
+            "fires": len(routing.identities),
+            "merged": sum(identity.status == "merged" for identity in routing.identities.values()),
+            "largest_perimeters": len(perimeters),
+            "largest_ha": round(geometry.area_ha(perimeters[-1].geometry)),
+            "seconds": round(seconds, 2),
+        }
+        print(name, json.dumps(summary))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"))
