@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
+from functools import cached_property
 from typing import Any, Self
 from urllib.parse import quote, quote_plus, urljoin, urlsplit
 
@@ -18,7 +19,9 @@ import requests
 import urllib3
 from requests.adapters import HTTPAdapter
 
+from feeds.files.json_text import load_json
 from feeds.interface import FeedError
+from state.errors import InputError
 
 MAX_REPLY_BYTES = 256 * 2**20
 FIRST_BACKOFF_S = 1.0
@@ -64,9 +67,14 @@ class Reply:
         }
 
     def json(self) -> Any:
+        """Parsed once, however often it is asked for. A bare `nan` is null."""
+        return self._document
+
+    @cached_property
+    def _document(self) -> Any:
         try:
-            return json.loads(self.body)
-        except (ValueError, RecursionError):
+            return load_json(self.body)
+        except InputError:
             # A body that starts as JSON was probably cut short on its way.
             cut_short = self.body.lstrip()[:1] in (b"{", b"[", b"")
             cause = "broken or empty JSON" if cut_short else f"not JSON: {self.summary()}"
