@@ -70,7 +70,7 @@ def _burn(
     probability: Field,
     arrival: NDArray[np.uint8],
 ) -> None:
-    """A cell burns when the advance there first equals its distance, and stays burnt if the front retreats."""
+    """A cell burns when the advance there first equals its distance, and never unburns."""
     advance = np.zeros(drift.shape[2:], np.float32)
     farthest = np.zeros(drift.shape[2:], np.float32)
     row = column = -1.0

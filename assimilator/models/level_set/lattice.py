@@ -50,7 +50,7 @@ class Lattice:
 
 
 def lattice_around(shape: shapely.Geometry, size: int) -> Lattice:
-    """A square, so that all fires share one basis. Side and centre move in jumps, so that it lasts a while."""
+    """A square, so that all fires share one basis. Side and centre move in jumps, so that it lasts."""
     west, south, east, north = shape.bounds
     needed = max(SIDE_OVER_FIRE * max(east - west, north - south), LEAST_SIDE_M)
     side = 2 ** (math.ceil(2 * math.log2(needed)) / 2)

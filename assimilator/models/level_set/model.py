@@ -17,14 +17,14 @@ from assimilator.models.level_set.lattice import Array, lattice_around
 from assimilator.models.level_set.predict import CREDIBLE
 from assimilator.models.level_set.priors import priors_for
 from assimilator.models.level_set.sampler import Draws, Posterior, sample
-from assimilator.models.level_set.series import Series, period_edges, summarise
+from assimilator.models.level_set.series import Series, period_marks, summarise
 from assimilator.models.scene import Change, Scene
 from state.variable import Variable
 
 FORECAST_DRAWS = 128
 MOST_LAG_HOURS = 72.0  # of unseen growth before the issue time; an old perimeter is not a year-long run
-FIRST_DAY_M = 100.0  # before any growth is seen, a day's advance is guessed as the larger of these two
-FIRST_DAY_OF_SIZE = 0.1
+FIRST_DAY_M = 100.0  # before any growth is seen, a day's advance is guessed as this,
+FIRST_DAY_OF_SIZE = 0.1  # or as this share of √area if that is more
 _LIMITS = {"basis": (1, 20), "nodes": (8, 300), "history": (1, 100), "ess": (20, 100_000)}
 
 
@@ -117,8 +117,7 @@ class LevelSet:
 
     def first_in_history(self, hours: Array) -> int:
         """The index of the perimeter that opens the last `history` periods."""
-        times = hours / self.step_hours
-        return int(np.searchsorted(times, period_edges(times)[-self.history - 1 :][0], side="right")) - 1
+        return period_marks(hours / self.step_hours)[-self.history - 1 :][0]
 
     def _intervals(self, series: Series, draws: Draws) -> dict[str, Variable]:
         values = np.full((len(COVARIATES), len(CREDIBLE)), np.nan, dtype=np.float32)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from assimilator.inference.kalman import smooth
 from assimilator.models.level_set.lattice import Array
 from assimilator.models.level_set.sampler import Draws
-from assimilator.models.level_set.series import Series, elapsed, period_edges
+from assimilator.models.level_set.series import Series, elapsed
 
 CREDIBLE = (0.025, 0.5, 0.975)
 
@@ -46,7 +46,7 @@ def travel(weights: Array, coefficients: Array, edges: Array, times: Array) -> A
 def predict_distances(series: Series, draws: Draws, time: float, rng: Generator) -> Array:
     """(draw, node) signed distances that would be observed at a time between the perimeters or after them."""
     steps = max(math.ceil(time - series.times[-1]), 0)
-    edges = np.r_[period_edges(series.times), series.times[-1] + 1 + np.arange(steps)]
+    edges = np.r_[series.edges, series.times[-1] + 1 + np.arange(steps)]
     weights = np.concatenate([draws.weights, future_weights(draws, steps, rng)], axis=1)
     travelled = travel(weights, draws.coefficients, edges, np.r_[series.times, time])
     # Without its travel, each node's distance is a local-level series.

@@ -5,7 +5,6 @@ Times are in steps of the autoregression, and speeds in lengths a step.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from assimilator.inference.kalman import independent_modes
 from assimilator.models.level_set.lattice import Array, Lattice
 
 SHORTEST_PERIOD = 0.75  # steps; over less, a correction of the map would pass for a run
-MOST_PERIODS_IN_A_GAP = 3
+SHORTEST_PART = 0.25  # of a period that is split at an unobserved time
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,19 @@ class Series:
     times: Array  # (time,) strictly ascending
     distances: NDArray[np.floating]  # (time, node)
     covariates: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)  # each (node,)
+    unobserved: float = np.inf  # a further time at which the speed may change
+
+    @property
+    def edges(self) -> Array:
+        """Bounds of the periods of constant speed. A lone perimeter has one period, of no length."""
+        marks = period_marks(self.times)
+        edges = self.times[marks]
+        after = int(np.searchsorted(self.times, self.unobserved))
+        # A period with perimeters inside stays whole: they could fix a speed from minutes of data.
+        splits = (
+            after in marks and after - 1 in marks and np.abs(edges - self.unobserved).min() >= SHORTEST_PART
+        )
+        return np.sort(np.r_[edges, self.unobserved]) if splits else edges
 
     def design(self, basis: int) -> Array:
         """[Ψ X], as (node, column)."""
@@ -47,27 +59,18 @@ def summarise(series: Series, basis: int) -> Summary:
     advances = rotation @ -np.diff(series.distances.astype(np.float64), axis=0)
     coordinates = advances @ span
     remainder = ((advances - coordinates @ span.T) ** 2).sum(axis=1)
-    steps = np.diff(elapsed(period_edges(series.times), series.times), axis=0)
+    steps = np.diff(elapsed(series.edges, series.times), axis=0)
     exposure = rotation @ np.column_stack([steps, np.diff(series.times)])
     return Summary(len(span), np.ascontiguousarray(triangle), coordinates, remainder, gain, exposure)
 
 
 def period_marks(times: Array) -> list[int]:
-    """The observations at which the speed may change: the newest, the first, and others about a step apart."""
+    """The observations at which the speed may change: the first, the newest, and some a step apart."""
     marks = [times.size - 1]
     for index in range(times.size - 2, 0, -1):
         if min(times[marks[-1]] - times[index], times[index] - times[0]) >= SHORTEST_PERIOD:
             marks.append(index)
     return [0, *reversed(marks)]
-
-
-def period_edges(times: Array) -> Array:
-    """Bounds of the periods of constant speed. A gap of several steps holds several."""
-    edges = [times[0]]
-    for start, end in pairwise(times[period_marks(times)]):
-        count = min(max(round(end - start), 1), MOST_PERIODS_IN_A_GAP)
-        edges.extend(np.linspace(start, end, count + 1)[1:])
-    return np.array(edges)
 
 
 def elapsed(edges: Array, times: Array) -> Array:
