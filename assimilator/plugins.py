@@ -2,10 +2,11 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Literal, TypeVar, get_origin, get_type_hints
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -13,6 +14,8 @@ from state.errors import InputError
 
 Group = Literal["feeds", "fire_models", "fire_days_models", "burned_fraction_models"]
 MODEL_GROUPS: tuple[Group, ...] = ("fire_models", "fire_days_models", "burned_fraction_models")
+ModelOptions = Mapping[str, Mapping[str, Any]]
+"""By model name, as in the config's `[models]` table."""
 T = TypeVar("T")
 
 
@@ -34,8 +37,7 @@ def find(group: Group, name: str) -> Any:
         raise InputError(f"{name!r} is installed but cannot be loaded: {error}") from error
 
 
-def build_model(group: Group, name: str, options: Mapping[str, Mapping[str, Any]]) -> Any:
-    """`options` is by model name, as in the config's `[models]` table."""
+def build_model(group: Group, name: str, options: ModelOptions) -> Any:
     kind = find(group, name)
     try:
         return configure(kind, options.get(name, {}))
@@ -45,13 +47,7 @@ def build_model(group: Group, name: str, options: Mapping[str, Mapping[str, Any]
 
 def configure(kind: type[T], options: Mapping[str, Any]) -> T:
     """A dataclass or pydantic model from options, which may be text. Errors never quote a value."""
-    if issubclass(kind, BaseModel):
-        keys = [field.alias or key for key, field in kind.model_fields.items()]
-    else:
-        keys = [field.name for field in dataclasses.fields(kind) if field.init]  # type: ignore[arg-type]
-    for key in options:
-        if key not in keys:
-            raise InputError(unknown("key", key, keys))
+    require_known(options, keys_of(kind))
     try:
         if issubclass(kind, BaseModel):
             return kind.model_validate(options)  # type: ignore[return-value]
@@ -60,6 +56,32 @@ def configure(kind: type[T], options: Mapping[str, Any]) -> T:
         raise InputError("; ".join(_explain(problem) for problem in error.errors()[:3])) from None
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def checked_model_options(options: ModelOptions, base: Path) -> ModelOptions:
+    """Validates every model's options, whether it runs or not. Relative paths start at `base`."""
+    groups = {name: group for group in MODEL_GROUPS for name in names(group)}
+    checked = {}
+    for name, given in options.items():
+        if name not in groups:
+            raise InputError(unknown("model", name, groups))
+        hints = get_type_hints(find(groups[name], name))
+        paths = {key for key in given if Path in (hints.get(key), *get_args(hints.get(key)))}
+        checked[name] = {key: base / str(value) if key in paths else value for key, value in given.items()}
+        build_model(groups[name], name, checked)
+    return checked
+
+
+def keys_of(kind: type) -> list[str]:
+    if issubclass(kind, BaseModel):
+        return [field.alias or key for key, field in kind.model_fields.items()]
+    return [field.name for field in dataclasses.fields(kind) if field.init]
+
+
+def require_known(keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(unknown("key", key, known))
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> str:

@@ -43,6 +43,7 @@ class Feed(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
     """The fields are the keys of a `[[feeds]]` table, other than `name`, `kind`, `every` and `area`."""
 
     default_every: ClassVar[timedelta] = timedelta(minutes=15)
+    follows_fires: ClassVar[bool] = False  # it serves `Poll.fires`, so a new fire is a reason to poll
 
     @abstractmethod
     def poll(self, poll: Poll) -> Batch:

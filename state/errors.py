@@ -7,3 +7,11 @@ class InputError(Exception):
 
 class StoreError(InputError):
     """A store that cannot be opened or written."""
+
+
+class SeveralErrors(InputError):
+    """Faults that did not stop the rest of the work: a line each."""
+
+    def __init__(self, lines: list[str]) -> None:
+        super().__init__("; ".join(lines))
+        self.lines = lines

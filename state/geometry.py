@@ -112,3 +112,10 @@ def to_metres(shape: Geometry, crs: str) -> MultiPolygon:
 def to_degrees(shape: Geometry, crs: str) -> MultiPolygon:
     project = projection(crs)
     return repair(shapely.transform(shape, lambda p: np.column_stack(project(*p.T, inverse=True))))
+
+
+def check_box(box: Box) -> Box:
+    west, south, east, north = box
+    if not (-180 <= west <= 180 and -180 <= east <= 180 and west != east and -90 <= south < north <= 90):
+        raise ValueError("expected west, south, east, north in degrees, with south below north")
+    return box

@@ -114,6 +114,8 @@ class Weather:
     fire_id: str | None = None  # without one it goes to every fire nearby
 
 
+WEATHER_COLUMNS = ("time", "wind_speed", "wind_from", "temperature", "humidity")
+
 Layer = Literal["elevation", "canopy", "burnable", "vegetation"]
 """`elevation` in metres; `canopy` cover from 0 to 1; `burnable` from 0 (water, rock) to 1 (carries fire
 freely), made from land cover or fuel models; `vegetation` is any continuous index."""
@@ -132,7 +134,7 @@ class Raster:
 
 @dataclass(frozen=True, eq=False)
 class Gridded:
-    """Regional fields on longitude and latitude, in the names and units of docs/regions.md."""
+    """Regional fields on longitude and latitude, in the names and units of docs/gridded-inputs.md."""
 
     kind: Literal["weather", "burned_area", "frp", "static"]
     data: "xr.Dataset"  # variables on (time, lat, lon) or (lat, lon), coordinates ascending

@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from state.chunks import Packed
 from state.datasets import Append
-from state.observations import Detections, Perimeter, Raster, Weather, to_datetime, to_datetime64
+from state.observations import (
+    WEATHER_COLUMNS,
+    Detections,
+    Perimeter,
+    Raster,
+    Weather,
+    to_datetime,
+    to_datetime64,
+)
 from state.store import Store
 from state.variable import Variable
 
@@ -25,11 +33,12 @@ _UNITS = {
     "temperature": "degC",
     "humidity": "1",
 }
-WEATHER_COLUMNS = ("time", "wind_speed", "wind_from", "temperature", "humidity")
 
 
 def table(path: str, columns: Mapping[str, NDArray], chunk_rows: int = 256) -> Append:
-    return Append(path, ROW, {name: _variable(name, values) for name, values in columns.items()}, {}, chunk_rows)
+    return Append(
+        path, ROW, {name: _variable(name, values) for name, values in columns.items()}, {}, chunk_rows
+    )
 
 
 def records(path: str, rows: Sequence[Mapping[str, Any]]) -> Append:
@@ -48,7 +57,8 @@ def read_records(store: Store, path: str, start: int = 0, stop: int | None = Non
 def perimeter_rows(path: str, perimeters: Sequence[Perimeter]) -> Append:
     plain = ("time", "source_id", "name", "origin", "time_basis", "prescribed")
     facts = [
-        {key: getattr(p, key) for key in plain} | {"contained": np.nan if p.contained is None else float(p.contained)}
+        {key: getattr(p, key) for key in plain}
+        | {"contained": np.nan if p.contained is None else float(p.contained)}
         for p in perimeters
     ]
     variables = dict(records(path, facts).variables)
@@ -79,7 +89,9 @@ def weather_rows(path: str, issues: Sequence[Weather]) -> Append:
     columns = {name: np.concatenate([getattr(w, name) for w in issues]) for name in WEATHER_COLUMNS}
     columns |= {name: columns[name].astype(np.float32) for name in WEATHER_COLUMNS[1:]}
     columns["issued"] = np.repeat(_column([w.issued for w in issues]), hours)
-    columns["lon"], columns["lat"] = np.repeat([[w.lon, w.lat] for w in issues], hours, axis=0).astype(float).T
+    columns["lon"], columns["lat"] = (
+        np.repeat([[w.lon, w.lat] for w in issues], hours, axis=0).astype(float).T
+    )
     return table(path, columns, chunk_rows=1024)
 
 
@@ -98,7 +110,9 @@ def raster_rows(path: str, raster: Raster) -> Append:
 
 def read_raster(store: Store, path: str) -> Raster:
     attrs = store.json(f"{path}/.zattrs")
-    return Raster(attrs["layer"], store.read(path)[attrs["layer"]][0], tuple(attrs["transform"]), attrs["crs"])
+    return Raster(
+        attrs["layer"], store.read(path)[attrs["layer"]][0], tuple(attrs["transform"]), attrs["crs"]
+    )
 
 
 def _variable(name: str, values: NDArray) -> Variable:

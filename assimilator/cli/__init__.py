@@ -6,7 +6,7 @@ import sys
 
 from assimilator.cli import commands
 from assimilator.cli.app import app
-from state.errors import InputError
+from state.errors import InputError, SeveralErrors
 
 
 def main() -> None:
@@ -15,5 +15,8 @@ def main() -> None:
     try:
         app(prog_name="assimilator")
     except (InputError, OSError) as error:
-        print("error:", " ".join(str(error).split()), file=sys.stderr)
+        from assimilator.cli.display import printable
+
+        for line in error.lines if isinstance(error, SeveralErrors) else [str(error)]:
+            print("error:", printable(line), file=sys.stderr)
         sys.exit(1)

@@ -9,10 +9,9 @@ from rasterio.transform import Affine
 from rasterio.warp import Resampling, reproject
 
 from state.grid import Grid
-from state.observations import Raster, Weather, to_datetime64
+from state.observations import WEATHER_COLUMNS, Raster, Weather, to_datetime64
 
 WEATHER_MEMORY = np.timedelta64(7, "D")
-_WEATHER_COLUMNS = ("time", "wind_speed", "wind_from", "temperature", "humidity")
 
 
 def merge_weather(known: Weather | None, new: Weather | None) -> Weather | None:
@@ -21,7 +20,7 @@ def merge_weather(known: Weather | None, new: Weather | None) -> Weather | None:
         return known or new
     older, newer = sorted([known, new], key=lambda weather: weather.issued)
     keep = (older.time < newer.time.min()) & (older.time > to_datetime64(newer.issued) - WEATHER_MEMORY)
-    columns = {name: np.r_[getattr(older, name)[keep], getattr(newer, name)] for name in _WEATHER_COLUMNS}
+    columns = {name: np.r_[getattr(older, name)[keep], getattr(newer, name)] for name in WEATHER_COLUMNS}
     return replace(newer, **columns)
 
 

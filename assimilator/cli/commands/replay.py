@@ -1,0 +1,109 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from assimilator.cli.app import app
+from assimilator.cli.arguments import StoreOption, Workers, parse_region, parse_settings, parse_time
+from assimilator.cli.read_options import with_read_options
+from state.errors import InputError, SeveralErrors
+
+if TYPE_CHECKING:
+    from assimilator.replay import Plan
+    from feeds.files import ReadOptions
+    from state.observations import Batch
+
+
+@app.command()
+@with_read_options
+def replay(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")],
+    store: StoreOption,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="Run just these models.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Ignore later observations.")] = None,
+    region: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=W,S,E,N", help="Forecast this region, not single fires.")
+    ] = None,
+    forecast_from: Annotated[
+        str | None, typer.Option(metavar="DATE", help="With a region: earlier data is history only.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="MODEL.KEY=VALUE", help="A model's option.")
+    ] = None,
+    workers: Workers = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Push files through the cycle in time order. Run again, it carries on."""
+    from assimilator import logs, reports
+    from assimilator import replay as replaying
+    from assimilator.cli.display import progress_bar, show_scores, show_table
+    from state.store import Store
+
+    logs.silence()
+    plan = _plan(models, until, region or [], forecast_from, settings, workers)
+    batch, errors = replaying.read_all(paths, options)
+    if not _has_work(batch, plan):
+        raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
+    with progress_bar("Assimilating") as progress:
+        replaying.replay(batch, store, plan, progress)
+    status = reports.status(Store(store))
+    show_scores(reports.scores(Store(store)))
+    show_table("Failures", status["failures"])
+    if count := status["set_aside_count"]:
+        print(f"{count} records or files have been set aside; `assimilator status` says why.")
+    if plan.lineup and (absent := replaying.never_run(Store(store), plan.lineup)):
+        print(f"No forecast from {', '.join(absent)}: a store runs each observation once. Use a new store.")
+    errors += [f"fire {row['fire']}: {row['cause']}" for row in status["failures"] if row["model"] == "task"]
+    if errors:
+        raise SeveralErrors(errors)
+
+
+def _plan(
+    models: str | None,
+    until: str | None,
+    regions: list[str],
+    forecast_from: str | None,
+    settings: list[str] | None,
+    workers: int | None,
+) -> "Plan":
+    from assimilator import plugins
+    from assimilator.fires.lineup import DEFAULT, Lineup
+    from assimilator.pool import DaskOptions
+    from assimilator.replay import Plan
+
+    given: dict[str, dict[str, str]] = {}
+    for key, value in parse_settings(settings).items():
+        given.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
+    options = plugins.checked_model_options(given, Path())
+    names = [name.strip() for name in models.split(",")] if models is not None else None
+    last, dask = parse_time("--until", until) if until else None, DaskOptions(workers=workers)
+    if not regions:
+        if forecast_from:
+            raise InputError("--forecast-from needs --region")
+        return Plan(Lineup.named(names or DEFAULT, options), until=last, dask=dask)
+    from assimilator.regions.options import RegionOptions
+
+    chosen = {
+        "models": names,
+        "forecast_from": forecast_from and parse_time("--forecast-from", forecast_from).date(),
+    }
+    tables = [
+        {"name": name, "box": box} | {k: v for k, v in chosen.items() if v}
+        for name, box in map(parse_region, regions)
+    ]
+    return Plan(None, [plugins.configure(RegionOptions, table) for table in tables], options, last, dask)
+
+
+def _has_work(batch: "Batch", plan: "Plan") -> bool:
+    inputs = batch.perimeters or batch.weather if plan.lineup else batch.grids
+    return bool(len(batch.detections) or inputs or batch.rasters)
+
+
+def _why_no_work(paths: list[Path], batch: "Batch", plan: "Plan") -> str:
+    named = ", ".join(map(str, paths[:3]))
+    if batch.grids:
+        return f"{named}: regional grids need --region NAME=W,S,E,N"
+    if batch.set_aside:
+        return f"{batch.set_aside[0].where}: {batch.set_aside[0].reason}"
+    return f"{named}: there are no {'perimeters or hot spots' if plan.lineup else 'hot spots or grids'} to replay"

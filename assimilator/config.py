@@ -1,0 +1,167 @@
+"""The daemon's TOML file, validated."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, field_validator
+
+from assimilator import plugins
+from assimilator.fires.lineup import DEFAULT, Lineup
+from assimilator.fires.retention import Retention
+from assimilator.pool import DaskOptions
+from assimilator.regions.options import RegionOptions
+from assimilator.tracking import TrackingOptions
+from feeds.interface import Feed
+from state.durations import Duration
+from state.errors import InputError
+from state.geometry import Box, check_box
+
+Area = Annotated[Box, AfterValidator(check_box)]
+
+
+class HttpOptions(BaseModel, frozen=True, extra="forbid"):
+    listen: str = "127.0.0.1:8080"
+    stale_after: Duration = timedelta(
+        minutes=30
+    )  # for /healthz: of a feed's silence beyond its turn, or a forecast's wait
+
+    @field_validator("listen")
+    @classmethod
+    def _has_a_port(cls, listen: str) -> str:
+        address(listen)
+        return listen
+
+
+class _Schedule(BaseModel, frozen=True, extra="forbid"):
+    kind: str
+    name: str = ""
+    every: Duration | None = None
+    area: Area | None = None
+
+
+class _File(BaseModel, frozen=True, extra="forbid"):
+    store: str
+    area: Area | None = None
+    fire_models: tuple[str, ...] = DEFAULT
+    feeds: tuple[dict[str, Any], ...] = ()
+    regions: tuple[dict[str, Any], ...] = ()
+    models: dict[str, dict[str, Any]] = {}
+    tracking: dict[str, Any] = {}
+    dask: str | dict[str, Any] = {}
+    http: dict[str, Any] | None = None
+    retention: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class FeedConfig:
+    name: str
+    kind: str
+    every: timedelta
+    area: Box | None
+    feed: Feed
+
+
+@dataclass(frozen=True)
+class Config:
+    base: Path  # the file's folder, where relative paths start
+    store: str
+    area: Box | None
+    feeds: tuple[FeedConfig, ...]
+    lineup: Lineup
+    regions: tuple[RegionOptions, ...]
+    models: Mapping[str, Mapping[str, Any]]  # options by model name
+    tracking: TrackingOptions
+    dask: DaskOptions
+    http: HttpOptions | None
+    retention: Retention | None
+
+
+def load(path: Path | str) -> Config:
+    path = Path(path)
+    with _within(str(path)):
+        file = plugins.configure(_File, _parse(path))
+        base = path.absolute().parent
+        feeds = tuple(_feed(number, table, file.area) for number, table in enumerate(file.feeds, 1))
+        regions = tuple(
+            _table(f"region {n}", RegionOptions, table) for n, table in enumerate(file.regions, 1)
+        )
+        _require_distinct("feed", [feed.name for feed in feeds])
+        _require_distinct("region", [region.name for region in regions])
+        if not feeds:
+            raise InputError("there is no [[feeds]] table, so nothing would ever happen")
+        models = plugins.checked_model_options(file.models, base)
+        return Config(
+            base=base,
+            store=file.store if "://" in file.store else str(base / Path(file.store).expanduser()),
+            area=file.area,
+            feeds=feeds,
+            lineup=Lineup.named(file.fire_models, models),
+            regions=regions,
+            models=models,
+            tracking=_table("[tracking]", TrackingOptions, file.tracking),
+            dask=_table(
+                "[dask]", DaskOptions, {"address": file.dask} if isinstance(file.dask, str) else file.dask
+            ),
+            http=None if file.http is None else _table("[http]", HttpOptions, file.http),
+            retention=None if file.retention is None else _table("[retention]", Retention, file.retention),
+        )
+
+
+def address(listen: str) -> tuple[str, int]:
+    """Host and port. With no host it is the loopback address."""
+    match = re.fullmatch(r"(?:\[?(.*?)\]?:)?(\d{1,5})", listen)
+    if not match or int(match[2]) > 65535:
+        raise ValueError('expected HOST:PORT, such as "127.0.0.1:8080"')
+    return match[1] or "127.0.0.1", int(match[2])
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        return tomllib.loads(
+            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    except UnicodeDecodeError:
+        raise InputError("it is not UTF-8 text") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"it is not valid TOML: {error}") from None
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _table(place: str, kind: type[plugins.T], table: Mapping[str, Any]) -> plugins.T:
+    with _within(place):
+        return plugins.configure(kind, table)
+
+
+def _feed(number: int, table: Mapping[str, Any], area: Box | None) -> FeedConfig:
+    common = _Schedule.model_fields
+    with _within(f"feed {table.get('name') or table.get('kind') or number}"):
+        if "kind" not in table:
+            plugins.require_known(table.keys() - {"url", "path"}, common)
+        schedule = plugins.configure(_Schedule, {key: value for key, value in table.items() if key in common})
+        kind = plugins.find("feeds", schedule.kind)
+        plugins.require_known(table, [*common, *plugins.keys_of(kind)])
+        feed = plugins.configure(kind, {key: value for key, value in table.items() if key not in common})
+        name, every = schedule.name or schedule.kind, schedule.every or feed.default_every
+        return FeedConfig(name, schedule.kind, every, schedule.area or area, feed)
+
+
+def _require_distinct(what: str, names: list[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two {what}s are named {name!r}; give each its own `name`")

@@ -1,0 +1,143 @@
+"""The one writer's loop: accept observations, hand out tasks, commit what comes back.
+
+`run` and `replay` both drive this, and differ only in their clock and their feeds.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from typing import cast
+
+from assimilator import set_aside
+from assimilator.pool import Pool, Result
+from assimilator.work import Desk
+from state.errors import InputError
+from state.observations import Batch
+from state.writer import Commit, Writer
+
+_TIDY_S = 1.0
+_PATIENCE_S = 120.0
+log = logging.getLogger(__name__)
+
+
+class Engine:
+    def __init__(
+        self,
+        writer: Writer,
+        pool: Pool,
+        open_desks: Callable[[], Mapping[str, Desk]],
+        clock: Callable[[], datetime],
+    ) -> None:
+        self.writer, self.pool, self._open_desks, self._clock = writer, pool, open_desks, clock
+        self._desks: Mapping[str, Desk] | None = None
+        self._next_tidy = 0.0
+
+    @property
+    def desks(self) -> Mapping[str, Desk]:
+        if self._desks is None:
+            self.writer.recover()
+            self._desks = self._open_desks()
+        return self._desks
+
+    def reopen(self) -> None:
+        """Forgets everything but the store. Tasks under way are handed out again."""
+        self._desks = None
+        self.pool.abandon()
+
+    @contextmanager
+    def commit(self) -> Iterator[Commit]:
+        """Desks change their books before a commit lands, so after a failed one they are read anew."""
+        try:
+            with self.writer.commit() as commit:
+                yield commit
+        except BaseException:
+            self.reopen()
+            raise
+
+    def accept(self, feed: str, batch: Batch, commit: Commit) -> None:
+        now = self._clock()
+        set_aside.append(commit, feed, batch.set_aside, now)
+        for desk in self.desks.values():
+            desk.accept(feed, batch, now, commit)
+
+    def turn(self) -> None:
+        """Never waits. Raises `OSError` if the store cannot be written, and may then be called again."""
+        results = self.pool.collect()
+        # Workers get their next tasks before the slow part, writing.
+        self._hand_out(held={result.ticket for result in results})
+        for result in results:
+            if self._desks is not None and not result.lost:
+                self._settle(result)
+        if results:
+            self._hand_out(held=set())
+        if time.monotonic() >= self._next_tidy or (results and not self.pool):
+            self.tidy()
+
+    def tidy(self) -> None:
+        desks, self._next_tidy = self.desks, time.monotonic() + _TIDY_S
+        with self.commit() as commit:
+            for desk in desks.values():
+                desk.tidy(self._clock(), commit)
+
+    def wait(self) -> None:
+        self.pool.wake.wait(_TIDY_S / 4)
+        self.pool.wake.clear()
+
+    def backlog(self) -> int:
+        return sum(desk.backlog(self._clock()) for desk in self.desks.values())
+
+    def is_idle(self) -> bool:
+        return not self.pool and next(self._due(), None) is None
+
+    def drain(self, carry_on: Callable[[], bool] = lambda: True) -> None:
+        """Works until nothing is due, or `carry_on` says to stop."""
+        served = time.monotonic()
+        while carry_on():
+            self.turn()
+            if self.is_idle():
+                break
+            served = time.monotonic() if self.pool or not self.pool.trouble else served
+            if time.monotonic() - served > _PATIENCE_S:
+                raise InputError(self.pool.trouble)
+            self.wait()
+        self.tidy()
+
+    def _due(self) -> Iterator[tuple[str, str]]:
+        return ((name, subject) for name, desk in self.desks.items() for subject in desk.due(self._clock()))
+
+    def _hand_out(self, held: set) -> None:
+        for ticket in self._due():
+            if ticket in held or ticket in self.pool:
+                continue
+            if not self.pool.vacancies():
+                return
+            try:
+                task = self.desks[ticket[0]].job(ticket[1], self._clock())
+            except OSError:
+                raise
+            except Exception as error:  # such as a damaged dataset, which costs only its own subject
+                self._fail(*ticket, f"{type(error).__name__}: {error}")
+            else:
+                self.pool.submit(ticket, task)
+
+    def _settle(self, result: Result) -> None:
+        desk, subject = cast(tuple[str, str], result.ticket)
+        if result.failure:
+            self._fail(desk, subject, result.failure)
+            return
+        try:
+            with self.commit() as commit:
+                self.desks[desk].finish(subject, result.value, commit)
+        except OSError:
+            raise
+        except Exception as error:
+            log.debug("commit failed", exc_info=True)
+            self._fail(desk, subject, f"{type(error).__name__}: {error}")
+
+    def _fail(self, desk: str, subject: str, cause: str) -> None:
+        log.warning("task failed", extra={"subject": subject, "cause": cause})
+        books = self.desks[desk]
+        with self.commit() as commit:
+            books.fail(subject, cause, commit)

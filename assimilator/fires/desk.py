@@ -1,0 +1,169 @@
+"""Keeps the books of single fires."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from assimilator.fires import briefing, cycle, publishing, retention
+from assimilator.fires.catalog import Catalog
+from assimilator.fires.intake import Intake
+from assimilator.fires.lineup import Lineup
+from assimilator.fires.record import FireRecord
+from assimilator.fires.retention import Retention
+from assimilator.tracking import TrackingOptions
+from feeds.interface import FireSite
+from state import geometry
+from state.grid import Grid
+from state.observations import Batch
+from state.store import Store
+from state.writer import Commit
+
+HEAD_START_S = 600.0  # of a growing fire in the queue; finite, so that quiet ones are never starved
+_AGEING_S = 60.0
+_THINNING_S = 3600.0
+_THINNED_A_TIDY = 5
+log = logging.getLogger(__name__)
+
+Listener = Callable[[FireRecord, cycle.Outcome, float, Commit], None]
+"""Told of each new forecast inside its commit, with the seconds since the observations were accepted."""
+
+
+class FireDesk:
+    def __init__(
+        self,
+        store: Store,
+        lineup: Lineup,
+        live: bool,
+        tracking: TrackingOptions | None = None,
+        policy: Retention | None = None,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        self._store, self._lineup, self._live, self._policy, self._listeners = (
+            store,
+            lineup,
+            live,
+            policy,
+            listeners,
+        )
+        self.records = FireRecord.load_all(store)
+        self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
+        self._catalog = Catalog(self.records.values())
+        self._waiting: dict[str, float] = {}  # since when, on the monotonic clock
+        self._raster_requests: dict[str, Grid] = {}
+        self._to_thin: list[str] = []
+        self._next_ageing = self._next_thinning = 0.0
+        for record in self.records.values():
+            self._enqueue(record)
+
+    def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
+        steps_before = {fire_id: record.steps for fire_id, record in self.records.items()}
+        for record in self._intake.accept(feed, batch, now, commit):
+            if record.steps > steps_before.get(record.id, 0):
+                self._enqueue(record)
+            self._save(record, commit)
+
+    def due(self, now: datetime) -> Iterable[str]:
+        if self._live:
+            return sorted(
+                self._waiting, key=lambda key: self._waiting[key] - HEAD_START_S * self.records[key].growing
+            )
+        # Longest first, so that a replay does not end with one worker busy.
+        return sorted(self._waiting, key=lambda key: self.records[key].done - self.records[key].steps)
+
+    def backlog(self, now: datetime) -> int:
+        return sum(self.records[fire_id].steps - self.records[fire_id].done for fire_id in self._waiting)
+
+    def job(self, subject: str, now: datetime) -> Callable[[], Any]:
+        record, wanted = self.records[subject], self._raster_requests.pop(subject, None)
+        job = briefing.brief(
+            self._store, record, self._lineup, self._intake.rasters, wanted, now if self._live else None
+        )
+        return partial(cycle.run, job)
+
+    def finish(self, subject: str, outcome: Any, commit: Commit) -> None:
+        record = self.records[subject]
+        if isinstance(outcome, cycle.NeedsRasters):
+            self._raster_requests[subject] = outcome.grid
+            return
+        if isinstance(outcome, cycle.NeedsRebuild):
+            if record.done < record.published or record.done == 0:
+                raise ValueError(f"a new checkpoint cannot be read back: {outcome.cause}")
+            log.warning("rebuilding a checkpoint", extra={"fire": subject, "cause": outcome.cause})
+            record.done, record.rebuilds = 0, record.rebuilds + 1
+        else:
+            self._publish(record, outcome, commit)
+        self._save(record, commit)
+
+    def fail(self, subject: str, cause: str, commit: Commit) -> None:
+        record = self.records[subject]
+        record.failures["task"] = {
+            "count": record.failures.get("task", {}).get("count", 0) + 1,
+            "cause": cause,
+        }
+        if briefing.suspects(record, self._lineup) is None:
+            self._waiting.pop(subject, None)  # parked until its next observation, or a restart
+        self._save(record, commit)
+
+    def tidy(self, now: datetime, commit: Commit) -> None:
+        idle = not self._waiting
+        if time.monotonic() >= self._next_ageing:
+            self._next_ageing = time.monotonic() + _AGEING_S
+            for record in self._intake.age(now, commit):
+                self._save(record, commit)
+        if self._policy:
+            self._thin(self._policy, now, commit)
+        self._catalog.write(commit, at_once=idle)
+
+    def sites(self) -> tuple[FireSite, ...]:
+        """The fires worth fetching weather and terrain for."""
+        return tuple(
+            FireSite(record.id, *geometry.box_centre(box), box)
+            for record in self.records.values()
+            if record.status == "active"
+            and record.box
+            and (box := (record.box[0], record.box[1], record.box[2], record.box[3]))
+        )
+
+    def longest_wait(self) -> float:
+        return time.monotonic() - min(self._waiting.values()) if self._waiting else 0.0
+
+    def is_parked(self, record: FireRecord) -> bool:
+        return record.done < record.steps and record.id not in self._waiting
+
+    def _enqueue(self, record: FireRecord) -> None:
+        if record.done < record.steps:
+            self._waiting.setdefault(record.id, time.monotonic())
+            while briefing.suspects(record, self._lineup) is None:  # a parked fire gets its last try again
+                record.failures["task"]["count"] -= 1
+
+    def _publish(self, record: FireRecord, outcome: cycle.Outcome, commit: Commit) -> None:
+        for name, slot in outcome.failures.items():
+            if slot.failures > record.failures.get(name, {}).get("count", 0):
+                log.warning("model failed", extra={"fire": record.id, "model": name, "cause": slot.cause})
+        publishing.publish(record, outcome, commit)
+        if outcome.issued or record.done == record.steps:
+            waited = time.monotonic() - self._waiting.pop(record.id)
+            self._enqueue(record)
+            for listener in self._listeners if outcome.issued else ():
+                listener(record, outcome, waited, commit)
+
+    def _thin(self, policy: Retention, now: datetime, commit: Commit) -> None:
+        if not self._to_thin and time.monotonic() >= self._next_thinning:
+            self._to_thin, self._next_thinning = list(self.records), time.monotonic() + _THINNING_S
+        if not self._to_thin:
+            return
+        # A clock that has jumped ahead must not age every forecast at once.
+        observed = max(record.last_observed or "" for record in self.records.values())
+        for _ in range(min(_THINNED_A_TIDY, len(self._to_thin)) if observed else 0):
+            record = self.records[self._to_thin.pop()]
+            if retention.thin(
+                self._store, record, policy, min(now, datetime.fromisoformat(observed)), commit
+            ):
+                record.save(commit)
+
+    def _save(self, record: FireRecord, commit: Commit) -> None:
+        record.save(commit)
+        self._catalog.update(record)

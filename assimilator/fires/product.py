@@ -1,0 +1,155 @@
+"""A model's forecast as a row of the contract's dataset."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+
+from assimilator.models.interface import LEAD_HOURS, NEVER, QUANTILES, FireForecast
+from assimilator.models.scene import Scene
+from state.chunks import Packed
+from state.grid import Grid
+from state.observations import to_datetime64
+from state.variable import Variable
+
+PROBABILITY_STEP = 1e-4
+ARRIVAL_STEP = 0.1
+_MISSING = np.iinfo(np.uint16).max
+_DAY = list(LEAD_HOURS).index(24)
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    variables: Mapping[str, Variable | Packed]
+    layout: str  # differs when the row would not fit the dataset of the last one
+    growth_ha: float  # expected within 24 hours
+    diagnostics: Mapping[str, float]
+    lacked: tuple[str, ...]
+
+
+def check(forecast: FireForecast, grid: Grid) -> None:
+    """Raises if a model has diverged or broken its interface."""
+    chance, members = forecast.burn_probability, forecast.arrival_hour
+    if chance.shape != (LEAD_HOURS.size, *grid.shape) or members.shape[1:] != grid.shape or not len(members):
+        raise ValueError("the forecast is not on the fire's grid")
+    if not -1e-4 <= chance.min() <= chance.max() <= 1 + 1e-4:
+        raise ValueError("the forecast has diverged: its probabilities are not within 0 to 1")
+
+
+def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Product:
+    grid, chance = scene.grid, forecast.burn_probability
+    areas = _area_quantiles(forecast, scene) if forecast.area_quantiles is None else forecast.area_quantiles
+    fields = {
+        "burn_probability": Variable(
+            ("lead_time", "y", "x"),
+            (chance.clip(0, 1) * np.float32(1 / PROBABILITY_STEP) + np.float32(0.5)).astype(np.uint16),
+            _described("probability that the cell's centre has burned", "1", PROBABILITY_STEP),
+        ),
+        "arrival_time_quantile": Variable(
+            ("quantile", "y", "x"),
+            _arrival_quantiles(chance),
+            _described("hours until the fire arrives; missing if over 72", "h", ARRIVAL_STEP),
+        ),
+        "member_arrival_hour": Variable(
+            ("member", "y", "x"),
+            forecast.arrival_hour.astype(np.uint8, copy=False),
+            {
+                "long_name": f"hours until the fire arrives, rounded up; {NEVER} if over 72",
+                "_FillValue": NEVER - 1,
+            },
+        ),
+        "area_quantile": Variable(
+            ("lead_time", "quantile"),
+            areas.astype(float),
+            {"long_name": "area of the whole burn", "units": "ha"},
+        ),
+        "perimeter_time": Variable((), np.array(round(scene.outlines[-1].hour * 3600), "datetime64[s]")),
+        "lacked": Variable(
+            (), np.array(",".join(forecast.lacked), "U160"), {"long_name": "what the model lacked"}
+        ),
+        **{name: Variable((), np.array(value, float)) for name, value in forecast.diagnostics.items()},
+        **forecast.extra,
+    }
+    variables = _coordinates(grid, issued) | {name: _row(name, field, grid) for name, field in fields.items()}
+    shapes = sorted(
+        (name, np.shape(field.values), np.asarray(field.values).dtype.str) for name, field in fields.items()
+    )
+    return Product(
+        variables,
+        layout=hashlib.sha256(repr((grid, shapes)).encode()).hexdigest()[:12],
+        growth_ha=float(chance[_DAY][~scene.burnt].sum(dtype=float) * grid.cell_ha),
+        diagnostics={
+            name: float(value) for name, value in forecast.diagnostics.items() if np.isfinite(value)
+        },
+        lacked=forecast.lacked,
+    )
+
+
+def _described(long_name: str, units: str, step: float) -> dict[str, object]:
+    return {"long_name": long_name, "units": units, "scale_factor": step, "_FillValue": _MISSING}
+
+
+def _row(name: str, field: Variable, grid: Grid) -> Variable | Packed:
+    if field.dims == (name,):
+        return field
+    dims, values = ("init_time", *field.dims), np.asarray(field.values)[None]
+    if field.dims[-2:] != ("y", "x"):
+        return Variable(dims, values, field.attrs)
+    # GDAL reads the projection from `_CRS`; CF tools read it from the grid mapping.
+    located = {
+        "grid_mapping": "spatial_ref",
+        "coordinates": "spatial_ref",
+        "_CRS": {"wkt": _cf(grid.crs)["crs_wkt"]},
+    }
+    return Packed.of(Variable(dims, values, {**field.attrs, **located}))
+
+
+@lru_cache(maxsize=256)
+def _cf(crs: str) -> dict[str, object]:
+    return pyproj.CRS(crs).to_cf()
+
+
+def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:
+    geotransform = " ".join(map(str, grid.transform.to_gdal()))
+    return {
+        "init_time": Variable(
+            ("init_time",), np.array([to_datetime64(issued)]), {"standard_name": "forecast_reference_time"}
+        ),
+        "lead_time": Variable(
+            ("lead_time",), LEAD_HOURS, {"standard_name": "forecast_period", "units": "hours"}
+        ),
+        "quantile": Variable(("quantile",), QUANTILES),
+        "y": Variable(
+            ("y",), grid.y, {"standard_name": "projection_y_coordinate", "units": "m", "axis": "Y"}
+        ),
+        "x": Variable(
+            ("x",), grid.x, {"standard_name": "projection_x_coordinate", "units": "m", "axis": "X"}
+        ),
+        "spatial_ref": Variable((), np.array(0), _cf(grid.crs) | {"GeoTransform": geotransform}),
+    }
+
+
+def _arrival_quantiles(chance: NDArray[np.float32]) -> NDArray[np.uint16]:
+    """Inverts each cell's burn probability, taken as linear between leads."""
+    coded = np.full((QUANTILES.size, *chance.shape[1:]), _MISSING, dtype=np.uint16)
+    for level, hours in zip(QUANTILES, coded, strict=True):
+        already = chance[0] >= level
+        hours[already] = 0
+        later = (chance[-1] >= level) & ~already
+        curves = chance[:, later]
+        upper, cells = (curves >= level).argmax(axis=0), np.arange(curves.shape[1])
+        low, high = curves[upper - 1, cells], curves[upper, cells]
+        arrival = LEAD_HOURS[upper - 1] + (level - low) / (high - low) * np.diff(LEAD_HOURS)[upper - 1]
+        hours[later] = np.round(arrival / ARRIVAL_STEP)
+    return coded
+
+
+def _area_quantiles(forecast: FireForecast, scene: Scene) -> NDArray[np.float64]:
+    reached = forecast.arrival_hour[:, (forecast.arrival_hour.min(axis=0) < NEVER) & ~scene.burnt]
+    cells = np.array([np.bincount(member, minlength=NEVER + 1).cumsum()[LEAD_HOURS] for member in reached])
+    return scene.outlines[-1].area_ha + np.quantile(cells, QUANTILES, axis=0).T * scene.grid.cell_ha

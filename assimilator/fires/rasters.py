@@ -1,0 +1,97 @@
+"""The landscape rasters in a store, and the part of each that a fire needs."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from rasterio.transform import Affine, array_bounds
+from rasterio.warp import transform_bounds
+
+from assimilator.fires.record import FireRecord
+from state import geometry, tables
+from state.grid import Grid
+from state.observations import Raster
+from state.store import Store
+from state.writer import Commit
+
+INDEX = "inputs/raster_index"
+_NEARBY_DEGREES = 1.5
+
+
+class Rasters:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._digests: set[str] = set()
+        self._own: dict[str, list[tuple[int, str]]] = {}  # by fire: number and layer
+        self._common: list[tuple[int, shapely.Geometry]] = []
+        self.count = 0
+        for row in tables.read_records(store, INDEX):
+            self._remember(row)
+
+    def add(self, rasters: Iterable[Raster], commit: Commit) -> None:
+        for raster in rasters:
+            identity = repr((raster.layer, raster.transform, raster.crs, raster.fire_id)).encode()
+            digest = hashlib.sha256(identity + raster.values.tobytes()).hexdigest()[:20]
+            if digest in self._digests:
+                continue
+            bounds = array_bounds(*raster.values.shape, Affine(*raster.transform))
+            box = transform_bounds(raster.crs, "EPSG:4326", *bounds)
+            row = {"layer": raster.layer, "fire": raster.fire_id or "", "digest": digest}
+            row |= dict(zip(("west", "south", "east", "north"), box, strict=True))
+            commit.append(tables.raster_rows(_path(self.count), raster))
+            commit.append(tables.records(INDEX, [row]))
+            self._remember(row)
+
+    def numbers_for(self, fire: FireRecord, known: int) -> tuple[int, ...]:
+        """Of the first `known` rasters: the common ones near the fire, then its own newest of each layer."""
+        place = shapely.Point(fire.lon, fire.lat)
+        common = [
+            number for number, box in self._common if number < known and box.dwithin(place, _NEARBY_DEGREES)
+        ]
+        own = {layer: number for number, layer in self._own.get(fire.id, ()) if number < known}
+        return (*common, *sorted(own.values()))
+
+    def around(self, number: int, grid: Grid) -> Raster:
+        """The raster cut to a grid, with a margin."""
+        raster = tables.read_raster(self._store, _path(number))
+        west, south, east, north = transform_bounds(grid.crs, raster.crs, *grid.bounds)
+        if west > east or not np.isfinite([west, south, east, north]).all():
+            return raster
+        transform = Affine(*raster.transform)
+        columns, rows = ~transform * (
+            np.array([west, west, east, east]),
+            np.array([south, north, south, north]),
+        )
+        (top, bottom), (left, right) = _span(rows), _span(columns)
+        values = raster.values[top:bottom, left:right]
+        if values.size == 0:
+            return (
+                raster
+                if raster.values.size < 2**20
+                else replace(raster, values=np.full((1, 1), np.nan, "f4"))
+            )
+        return replace(
+            raster, values=values.copy(), transform=(transform * Affine.translation(left, top))[:6]
+        )
+
+    def _remember(self, row: dict[str, Any]) -> None:
+        self._digests.add(row["digest"])
+        if row["fire"]:
+            self._own.setdefault(row["fire"], []).append((self.count, row["layer"]))
+        else:
+            self._common.append(
+                (self.count, geometry.box_shape((row["west"], row["south"], row["east"], row["north"])))
+            )
+        self.count += 1
+
+
+def _path(number: int) -> str:
+    return f"inputs/rasters/{number}"
+
+
+def _span(pixels: np.ndarray) -> tuple[int, int]:
+    margin = 2 + np.ptp(pixels) / 4
+    return max(int(pixels.min() - margin), 0), max(int(pixels.max() + margin), 0)

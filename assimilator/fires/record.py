@@ -1,0 +1,78 @@
+"""`fires/<id>/fire.json`: where a fire stands. It changes in the same commit as the datasets it describes."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from state.errors import InputError
+from state.store import Store
+from state.writer import Commit
+
+DEFAULT_MODELS = ("blend", "front", "automaton", "level-set")
+MEAN_SCORES = ("threat", "growth_threat", "gilbert", "rps", "state_rps")
+
+
+@dataclass
+class FireRecord:
+    id: str
+    lon: float  # where it was first seen
+    lat: float
+    name: str = ""
+    status: str = "active"
+    merged_into: str | None = None
+    aliases: list[str] = field(default_factory=list)
+
+    steps: int = 0  # stored
+    done: int = 0  # folded into the checkpoint
+    published: int = 0  # scored and forecast; more than `done` while a checkpoint is rebuilt
+    weather_issued: str = ""  # of the newest that is stored
+
+    last_observed: str | None = None
+    area_ha: float = 0.0
+    contained: float | None = None
+    growing: bool = True
+    outline: dict[str, Any] | None = None
+    box: list[float] | None = None  # of the grid
+
+    issued: str | None = None
+    forecasts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: its newest
+    standing: list[dict[str, Any]] = field(default_factory=list)  # forecasts that await a perimeter
+    scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: running sums
+    failures: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model, or "task"
+    rebuilds: int = 0
+    thinned: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: how far retention has come
+
+    @classmethod
+    def load_all(cls, store: Store) -> dict[str, "FireRecord"]:
+        return {fire_id: record for fire_id in store.fire_ids() if (record := cls.load(store, fire_id))}
+
+    @classmethod
+    def load(cls, store: Store, fire_id: str) -> "FireRecord | None":
+        document = store.json(f"fires/{fire_id}/fire.json")
+        return None if document is None else cls(**document)
+
+    @classmethod
+    def require(cls, store: Store, fire_id: str) -> "FireRecord":
+        """For an id from a user, which must not become just any path."""
+        record = cls.load(store, fire_id) if re.fullmatch(r"[\w-]{1,128}", fire_id, re.ASCII) else None
+        if record is None:
+            raise InputError(f"{store.location}: there is no fire {fire_id!r}")
+        return record
+
+    def save(self, commit: Commit) -> None:
+        commit.put_json(f"fires/{self.id}/fire.json", vars(self))
+
+    @property
+    def checkpoint_key(self) -> str:
+        return f"fires/{self.id}/checkpoint"
+
+    @property
+    def default_model(self) -> str | None:
+        """The one to show first, among those in the newest issue."""
+        current = [name for name, newest in self.forecasts.items() if newest["issued"] == self.issued]
+        return next((name for name in (*DEFAULT_MODELS, *current) if name in current), None)
+
+    def skill(self, model: str | None) -> float | None:
+        """Brier skill over no growth, pooled over this fire's scored forecasts."""
+        sums = self.scores.get(model or "")
+        return 1 - sums["error_ha"] / sums["growth_ha"] if sums and sums["growth_ha"] else None

@@ -1,0 +1,130 @@
+"""Scores forecasts against the perimeter that follows them, on ground that had not yet burned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from assimilator import scores
+from assimilator.fires.knowledge import Knowledge
+from assimilator.fires.product import PROBABILITY_STEP
+from assimilator.models.interface import LEAD_HOURS, NEVER, AnyFireModel
+from assimilator.models.scene import Scene
+from state.chunks import Packed
+from state.grid import Grid
+
+BASELINE = "persistence"
+RELIABILITY_EDGES = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
+GROWTH_CLASSES = np.array([0.001, 0.01, 0.03, 0.1, 0.3, 1.0])
+"""The edges of the RPS's ordered classes: new ground as a share of the area burnt before."""
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The forecasts of one issue time that await their perimeter, as stored."""
+
+    issued: datetime
+    grid: Grid
+    rows: Mapping[str, Mapping[str, Packed]]  # by model, then variable
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    row: dict[str, Any]  # of the fire's scores table
+    reliability: NDArray[np.float64]  # (3, bin): cells, their summed chances, and how many burned
+
+
+@dataclass(frozen=True, eq=False)
+class _Truth:
+    unburnt: NDArray[np.bool_]  # (y, x)
+    grew: NDArray[np.bool_]  # for each unburnt cell
+    off_grid: float  # new ground beyond the grid, in cells: always a miss
+    cell_ha: float
+
+
+def score(
+    standing: Standing,
+    before: Knowledge,
+    after: Knowledge,
+    time: datetime,
+    models: Mapping[str, AnyFireModel],
+) -> list[Score]:
+    """A score for each model, and for the baseline even if it was not run. None past the last lead."""
+    lead = (time - standing.issued).total_seconds() / 3600
+    if not 0 < lead <= LEAD_HOURS[-1] or after.scene is None:
+        return []
+    truth = _truth(standing.grid, before, after)
+    cells = truth.grew.size
+    results = {BASELINE: _score(np.zeros(cells), np.zeros((1, cells), bool), truth)}
+    for name, row in standing.rows.items():
+        if name == BASELINE or "burn_probability" not in row:
+            continue
+        members = row["member_arrival_hour"].unpack().values[0].reshape(-1, truth.unburnt.size)
+        reached = members.compress(truth.unburnt.ravel(), axis=1) <= min(round(lead), NEVER - 1)
+        results[name] = _score(_chance(row["burn_probability"], lead)[truth.unburnt], reached, truth)
+        results[name].row["state_rps"] = _state_rps(models.get(name), row, lead, standing.grid, after.scene)
+    occasion = {"time": time, "issued": standing.issued, "lead_hours": lead}
+    return [replace(result, row={"model": name} | occasion | result.row) for name, result in results.items()]
+
+
+def _truth(grid: Grid, before: Knowledge, after: Knowledge) -> _Truth:
+    burnt, outcome = (
+        known.scene.burnt if known.scene and known.scene.grid == grid else grid.mask(known.burn)
+        for known in (before, after)
+    )
+    extent, off_grid = shapely.box(*grid.bounds), 0.0
+    if not extent.contains(after.burn.envelope):
+        off_grid = (
+            max(after.burn.difference(extent).area - before.burn.difference(extent).area, 0) / grid.cell**2
+        )
+    return _Truth(~burnt, outcome[~burnt], off_grid, grid.cell_ha)
+
+
+def _chance(packed: Packed, lead: float) -> NDArray[np.float64]:
+    cube = packed.unpack().values[0]
+    upper = int(np.searchsorted(LEAD_HOURS, lead))
+    weight = (lead - LEAD_HOURS[upper - 1]) / (LEAD_HOURS[upper] - LEAD_HOURS[upper - 1])
+    return ((1 - weight) * cube[upper - 1] + weight * cube[upper]) * PROBABILITY_STEP
+
+
+def _score(chance: NDArray[np.float64], reached: NDArray[np.bool_], truth: _Truth) -> Score:
+    """`chance` is by unburnt cell, and `reached` by member and unburnt cell."""
+    burnt = truth.unburnt.size - truth.grew.size
+    growth = float(truth.grew.sum() + truth.off_grid)
+    error = float(((chance - truth.grew) ** 2).sum() + truth.off_grid)
+    said = np.array([np.count_nonzero(member) for member in reached])
+    hits = reached[:, truth.grew].sum(axis=1)
+    edges = GROWTH_CLASSES * max(burnt, 1)
+    classes = np.bincount(np.digitize(said, edges), minlength=edges.size + 1) / said.size
+    row = {
+        "growth_ha": growth * truth.cell_ha,
+        "error_ha": error * truth.cell_ha,
+        "brier_skill": 1 - error / growth if growth else np.nan,
+        "threat": float(scores.threat(hits + burnt, said + burnt, growth + burnt).mean()),
+        "growth_threat": float(scores.threat(hits, said, growth).mean()) if growth else np.nan,
+        "gilbert": scores.gilbert_skill(chance >= 0.5, truth.grew),
+        "rps": float(scores.rps(classes, np.digitize(growth, edges))),
+        "state_rps": np.nan,
+    }
+    which = np.digitize(chance, RELIABILITY_EDGES[1:-1])
+    bins = [np.bincount(which, weights, RELIABILITY_EDGES.size - 1) for weights in (None, chance, truth.grew)]
+    return Score(row, np.array(bins, dtype=float))
+
+
+def _state_rps(
+    model: AnyFireModel | None, row: Mapping[str, Packed], lead: float, grid: Grid, scene: Scene
+) -> float:
+    if (verify := getattr(model, "verify", None)) is None:
+        return np.nan
+    unpacked = {name: packed.unpack() for name, packed in row.items() if name != "member_arrival_hour"}
+    extra = {
+        name: replace(field, dims=field.dims[1:], values=field.values[0]) for name, field in unpacked.items()
+    }
+    try:
+        return float(verify(extra, lead, grid, scene))
+    except Exception:  # a model's own score must not cost the fire its update
+        return np.nan

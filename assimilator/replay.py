@@ -1,0 +1,113 @@
+"""Pushes files through the cycle, with the observations' own times as the clock."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from assimilator.engine import Engine
+from assimilator.fires.desk import FireDesk
+from assimilator.fires.lineup import Lineup
+from assimilator.fires.record import FireRecord
+from assimilator.plugins import ModelOptions
+from assimilator.pool import DaskOptions, Pool
+from assimilator.work import Desk
+from feeds import files
+from state.errors import InputError
+from state.observations import Batch, Gridded, SetAside, to_datetime, to_datetime64
+from state.store import Store
+from state.writer import Writer
+
+if TYPE_CHECKING:
+    from assimilator.regions.options import RegionOptions
+
+FEED = "replay"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Either fires, with a lineup, or regions."""
+
+    lineup: Lineup | None = None
+    regions: Sequence["RegionOptions"] = ()
+    model_options: ModelOptions = field(default_factory=dict)
+    until: datetime | None = None
+    dask: DaskOptions = field(default_factory=DaskOptions)
+
+
+def read_all(paths: Iterable[Path], options: files.ReadOptions) -> tuple[Batch, list[str]]:
+    """What could be read, and a line for each file that could not."""
+    batches, errors = [], []
+    for given in paths:
+        try:
+            found = files.find([given])
+        except InputError as error:
+            found = []
+            errors.append(str(error))
+        for path in found:
+            try:
+                batches.append(files.read(path, options))
+            except InputError as error:
+                errors.append(str(error))
+                batches.append(Batch(set_aside=(SetAside(str(path), str(error).removeprefix(f"{path}: ")),)))
+    return Batch.concatenate(batches), errors
+
+
+def replay(
+    batch: Batch, store: str | Path, plan: Plan, progress: Callable[[int], None] = lambda left: None
+) -> None:
+    """`progress` is told, often, how many steps are left."""
+    wall = datetime.now(UTC).replace(microsecond=0)
+    now = min(newest_time(batch) or wall, plan.until or wall, wall)
+
+    def open_desks() -> dict[str, Desk]:
+        if plan.lineup is not None:
+            return {"fires": FireDesk(writer, plan.lineup, live=False)}
+        from assimilator.regions.desk import RegionDesk
+
+        return {"regions": RegionDesk(writer, plan.regions, plan.model_options, live=False)}
+
+    def report() -> bool:
+        progress(engine.backlog())
+        return True
+
+    with Writer(store) as writer, Pool(plan.dask) as pool:
+        engine = Engine(writer, pool, open_desks, clock=lambda: now)
+        with engine.commit() as commit:
+            engine.accept(FEED, cut(batch, plan.until) if plan.until else batch, commit)
+        engine.drain(report)
+        report()
+
+
+def never_run(store: Store, lineup: Lineup) -> list[str]:
+    """Models that were asked for only after the store had taken in its observations."""
+    fires = [record for record in FireRecord.load_all(store).values() if record.issued]
+    tried = {name for record in fires for name in (*record.forecasts, *record.failures)}
+    return sorted(lineup.published - tried) if fires else []
+
+
+def newest_time(batch: Batch) -> datetime | None:
+    columns = [batch.detections.time, *(g.data.time.values for g in batch.grids if "time" in g.data.dims)]
+    times = [to_datetime(np.max(column)) for column in columns if column.size]
+    return max(
+        [*times, *(p.time for p in batch.perimeters), *(w.issued for w in batch.weather)], default=None
+    )
+
+
+def cut(batch: Batch, until: datetime) -> Batch:
+    """Without what is dated later."""
+    last = to_datetime64(until)
+    grids = [
+        Gridded(grid.kind, grid.data.sel(time=slice(None, last))) if "time" in grid.data.dims else grid
+        for grid in batch.grids
+    ]
+    return replace(
+        batch,
+        perimeters=tuple(perimeter for perimeter in batch.perimeters if perimeter.time <= until),
+        detections=batch.detections[batch.detections.time <= last],
+        weather=tuple(weather for weather in batch.weather if weather.issued <= until),
+        grids=tuple(grid for grid in grids if grid.data.sizes.get("time", 1)),
+    )

@@ -1,0 +1,88 @@
+"""What `scores` and `status` say of a store, as plain data."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from statistics import median
+from typing import Any
+
+from assimilator import set_aside
+from assimilator.fires.record import MEAN_SCORES, FireRecord
+from assimilator.service import vitals
+from state.observations import iso
+from state.store import Store
+
+Row = dict[str, Any]
+_SET_ASIDE_SHOWN = 20
+
+
+def scores(store: Store, fire_id: str | None = None) -> dict[str, list[Row]]:
+    if fire_id is not None:
+        return {"fires": fire_scoreboard([FireRecord.require(store, fire_id)]), "regions": []}
+    return {
+        "fires": fire_scoreboard(FireRecord.load_all(store).values()),
+        "regions": _regions(store, "scoreboard"),
+    }
+
+
+def fire_scoreboard(fires: Iterable[FireRecord]) -> list[Row]:
+    """A row a model, best first. Skill is that of the median fire; other scores are means over forecasts."""
+    records = list(fires)
+    rows = []
+    for model in sorted({model for record in records for model in record.scores}):
+        sums = [record.scores[model] for record in records if model in record.scores]
+        skills = [skill for record in records if (skill := record.skill(model)) is not None]
+        row = {
+            "model": model,
+            "fires": len(sums),
+            "forecasts": sum(fire["forecasts"] for fire in sums),
+            "brier_skill": median(skills) if skills else None,
+            "share_positive": sum(skill > 1e-3 for skill in skills) / len(skills) if skills else None,
+        }
+        for name in MEAN_SCORES:
+            pairs = [fire[name] for fire in sums if name in fire]
+            row[name] = sum(total for total, _ in pairs) / sum(count for _, count in pairs) if pairs else None
+        rows.append(row)
+    return sorted(rows, key=lambda row: -(row["brier_skill"] or 0))
+
+
+def status(store: Store) -> dict[str, Any]:
+    records = FireRecord.load_all(store).values()
+    service = store.json(vitals.KEY)
+    return {
+        "store": store.location,
+        "service": vitals.condition(service, datetime.now(UTC)),
+        "feeds": service["feeds"] if service else [],
+        "fires": [_fire(record) for record in records],
+        "failures": [
+            {"fire": record.id, "model": model} | failure
+            for record in records
+            for model, failure in record.failures.items()
+        ],
+        "regions": _regions(store, "statuses"),
+        "set_aside_count": store.rows(set_aside.PATH),
+        "set_aside": [row | {"time": iso(row["time"])} for row in set_aside.newest(store, _SET_ASIDE_SHOWN)],
+    }
+
+
+def _fire(record: FireRecord) -> Row:
+    model = record.default_model
+    return {
+        "id": record.id,
+        "name": record.name,
+        "status": record.status,
+        "last_observed": record.last_observed,
+        "area_ha": record.area_ha,
+        "issued": record.issued,
+        "model": model,
+        "skill": record.skill(model),
+        "waiting": record.steps - record.done,
+        "lacked": record.forecasts[model]["lacked"] if model else [],
+    }
+
+
+def _regions(store: Store, question: str) -> list[Row]:
+    if not store.children("regions"):
+        return []
+    from assimilator.regions import summary
+
+    return summary.scoreboard(store) if question == "scoreboard" else summary.statuses(store)

@@ -1,0 +1,1 @@
+"""The daemon: polling on a schedule, signals, health and metrics."""

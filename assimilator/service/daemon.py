@@ -1,0 +1,234 @@
+"""Runs the engine on the wall clock, fed by the poller, until told to stop."""
+
+import logging
+import signal
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import cast
+
+from assimilator import config as configuration
+from assimilator.config import FeedConfig
+from assimilator.engine import Engine
+from assimilator.fires.desk import FireDesk
+from assimilator.pool import Pool
+from assimilator.service import vitals
+from assimilator.service.feed_record import FeedRecord
+from assimilator.service.monitor import Monitor
+from assimilator.service.polling import Delivery, Poller, describe_failure
+from assimilator.work import Desk
+from feeds.interface import FireSite, Poll
+from state.errors import InputError, SeveralErrors
+from state.store import Store
+from state.writer import Writer
+
+_MEASURE_S = 1.0
+_HEARTBEAT_S = 30.0
+_STORE_RETRY_S = (1.0, 30.0)
+_NEED_RESTART = ("store", "dask", "http")
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.config = configuration.load(path)
+        self.vitals: vitals.Vitals | None = None
+        self._monitor = Monitor()
+        self._feeds: dict[str, FeedRecord] = {}
+        self._sites: tuple[FireSite, ...] = ()
+        self._unhandled: list[Delivery] = []
+        self._stopping = self._reload_asked = False
+        self._next_measure = self._next_heartbeat = 0.0
+        self._retry_s = _STORE_RETRY_S[0]
+
+    def run(self, once: bool = False) -> None:
+        self._catch_signals()
+        with ExitStack() as stack:
+            writer = stack.enter_context(Writer(self.config.store))
+            pool = stack.enter_context(Pool(self.config.dask))
+            self._engine = Engine(writer, pool, lambda: self._open_desks(writer), lambda: datetime.now(UTC))
+            self._poller = Poller(self._context, pool.wake)
+            stack.callback(self._poller.close)
+            self._measure()
+            stack.callback(self._sign_off)
+            if once:
+                self._run_once()
+            else:
+                self._serve(stack)
+                self._run_forever()
+
+    def _run_forever(self) -> None:
+        log.info(
+            "started", extra={"store": self.config.store, "feeds": [feed.name for feed in self.config.feeds]}
+        )
+        self._poller.schedule(self.config.feeds)
+        while not self._stopping:
+            if self._reload_asked:
+                self._reload()
+            try:
+                self._poller.follow_clock()
+                self._take_deliveries()
+                self._engine.turn()
+                if time.monotonic() >= self._next_measure:
+                    self._measure()
+                    self._retry_s = _STORE_RETRY_S[0]
+            except OSError as error:
+                self._wait_for_store(error)
+            self._engine.wait()
+
+    def _run_once(self) -> None:
+        """Feeds that follow fires go last, when there are fires to follow."""
+        for following in (False, True):
+            feeds = [feed for feed in self.config.feeds if feed.feed.follows_fires == following]
+            self._sites = self._fires.sites()
+            self._poller.schedule(feeds, repeat=False)
+            waiting = len(feeds)
+            while waiting and not self._stopping:
+                self._engine.wait()
+                waiting -= self._take_deliveries()
+                self._engine.turn()
+            self._engine.drain(lambda: not self._stopping)
+        if errors := [f"feed {name}: {record.error}" for name, record in self._feeds.items() if record.error]:
+            raise SeveralErrors(errors)
+
+    @property
+    def _fires(self) -> FireDesk:
+        return cast(FireDesk, self._engine.desks["fires"])
+
+    def _open_desks(self, store: Writer) -> dict[str, Desk]:
+        config = self.config
+        self._feeds = {feed.name: FeedRecord.load(store, feed) for feed in config.feeds}
+        fires = FireDesk(
+            store, config.lineup, True, config.tracking, config.retention, [self._monitor.on_forecast]
+        )
+        desks: dict[str, Desk] = {"fires": fires}
+        if config.regions:
+            from assimilator.regions.desk import RegionDesk
+
+            # Regions are due once a month, and would never get a turn behind a season's fires.
+            desks = {"regions": RegionDesk(store, config.regions, config.models, live=True), **desks}
+        return desks
+
+    def _context(self, feed: FeedConfig) -> Poll:
+        """Called on the feed's thread."""
+        return Poll(
+            datetime.now(UTC), self._feeds[feed.name].cursor, feed.area, self._sites, self.config.base
+        )
+
+    def _take_deliveries(self) -> int:
+        """One that cannot be committed is kept: a feed may not be able to send it again."""
+        while not self._poller.deliveries.empty():
+            self._unhandled.append(self._poller.deliveries.get())
+        count = 0
+        while self._unhandled and not self._stopping:
+            if self._unhandled[0].config in self.config.feeds:
+                self._commit(self._unhandled[0])
+            self._unhandled.pop(0).handled.set()
+            count += 1
+        return count
+
+    def _commit(self, delivery: Delivery) -> None:
+        name, batch, error, now = delivery.config.name, delivery.batch, delivery.error, datetime.now(UTC)
+        if batch is not None:
+            try:
+                with self._engine.commit() as commit:
+                    self._engine.accept(name, batch, commit)
+                    record = self._feeds[name].after(batch, now)
+                    record.save(commit)
+            except OSError:
+                raise
+            except Exception as unusable:
+                log.debug("a batch could not be used", exc_info=True)
+                error = describe_failure(delivery.config.feed, unusable)
+        if error:
+            with self._engine.commit() as commit:
+                record = self._feeds[name].failed(error, now)
+                record.save(commit)
+        if (record.error, record.degraded) != (self._feeds[name].error, self._feeds[name].degraded):
+            self._next_heartbeat = 0.0
+        self._feeds[name] = record
+        _log_poll(delivery, error)
+
+    def _measure(self, stopped: bool = False) -> None:
+        engine, fires = self._engine, self._fires
+        feeds = [self._feeds[feed.name] for feed in self.config.feeds]
+        trouble = [engine.pool.trouble] if engine.pool.trouble and not engine.is_idle() else []
+        signs = self._monitor.measure(self.config, feeds, fires, engine.backlog(), len(engine.pool), trouble)
+        self.vitals, self._next_measure = {**signs, "stopped": stopped}, time.monotonic() + _MEASURE_S
+        known, self._sites = {site.id for site in self._sites}, fires.sites()
+        if any(site.id not in known for site in self._sites):
+            self._poller.hasten(lambda feed: feed.feed.follows_fires)
+        if stopped or time.monotonic() >= self._next_heartbeat:
+            with engine.commit() as commit:
+                commit.put_json(vitals.KEY, self.vitals)
+            self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
+
+    def _wait_for_store(self, error: OSError) -> None:
+        trouble = f"the store cannot be written: {error.strerror or error}"
+        log.error(trouble, extra={"retry_in_s": self._retry_s})
+        self.vitals = {**(self.vitals or {}), "trouble": [trouble]}
+        self._engine.reopen()
+        resume = time.monotonic() + self._retry_s
+        self._retry_s, self._next_heartbeat = min(2 * self._retry_s, _STORE_RETRY_S[1]), 0.0
+        while time.monotonic() < resume and not self._stopping:
+            time.sleep(0.1)
+
+    def _reload(self) -> None:
+        self._reload_asked = False
+        try:
+            new = configuration.load(self._path)
+        except InputError as error:
+            log.error("the new config is refused, and the old one stays", extra={"cause": str(error)})
+            return
+        fixed = {key: getattr(self.config, key) for key in _NEED_RESTART}
+        if ignored := [key for key, value in fixed.items() if getattr(new, key) != value]:
+            log.warning("these settings change only at a restart", extra={"keys": ignored})
+        self.config = replace(new, **fixed)
+        self._feeds |= {feed.name: FeedRecord.load(self._engine.writer, feed) for feed in new.feeds}
+        self._engine.reopen()
+        self._poller.schedule(new.feeds)
+        self._next_heartbeat = 0.0
+        log.info("reloaded the config", extra={"feeds": [feed.name for feed in new.feeds]})
+
+    def _serve(self, stack: ExitStack) -> None:
+        if self.config.http is None:
+            return
+        from assimilator.service.http import serving
+        from assimilator.web.app import create_app
+
+        app = create_app(Store(self.config.store), lambda: self.vitals)
+        url = stack.enter_context(serving(app, *configuration.address(self.config.http.listen)))
+        log.info("listening", extra={"url": url})
+
+    def _sign_off(self) -> None:
+        with suppress(OSError):
+            self._engine.tidy()
+            self._measure(stopped=True)
+        log.info("stopped")
+
+    def _catch_signals(self) -> None:
+        """Handlers only raise flags, so a commit under way always finishes."""
+        for stop in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(stop, lambda *_: setattr(self, "_stopping", True))
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload_asked", True))
+
+
+def _log_poll(delivery: Delivery, error: str) -> None:
+    feed, batch = {"feed": delivery.config.name}, delivery.batch
+    if error or batch is None:
+        log.warning("poll failed", extra=feed | {"cause": error})
+        return
+    counts = {
+        "perimeters": len(batch.perimeters),
+        "hot_spots": len(batch.detections),
+        "set_aside": len(batch.set_aside),
+    }
+    log.log(logging.INFO if any(counts.values()) else logging.DEBUG, "polled", extra=feed | counts)
+    if batch.degraded:
+        log.warning("feed degraded", extra=feed | {"cause": batch.degraded})
+    for record in batch.set_aside[:5]:
+        log.warning("set aside", extra=feed | {"where": record.where, "cause": record.reason})
