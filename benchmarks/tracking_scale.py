@@ -15,7 +15,7 @@ OVERPASSES, PIXELS_A_FRONT, STRAYS = 10, 16, 4  # for each fire; strays are lone
 
 
 def season(fires: int) -> Detections:
-    """Fronts that run for five days, all at once, on a continent that is the more crowded the more there are."""
+    """Fronts that all run for the same five days, on one continent however many they are."""
     rng = np.random.default_rng(0)
     step, pixel = np.arange(OVERPASSES)[:, None], np.arange(PIXELS_A_FRONT + STRAYS)
     lon, lat = rng.uniform(10, 50, (fires, 1, 1)), rng.uniform(-30, 10, (fires, 1, 1))

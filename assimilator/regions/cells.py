@@ -49,7 +49,7 @@ class Cells:
         return self.lat.size, self.lon.size
 
     def locate(self, lon: Floats, lat: Floats, margin: int = 0) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
-        """Row, column, and whether it is within `margin` cells of these. A cell holds its south and west edge."""
+        """Rows and columns of the points within `margin` cells, and a mask of those points."""
         row = np.floor(lat / self.step) - math.floor(self.lat[0] / self.step)
         column = (np.floor(lon / self.step) - math.floor(self.lon[0] / self.step) + margin) % round(
             360 / self.step
@@ -58,7 +58,7 @@ class Cells:
         return row[inside].astype(int), column[inside].astype(int) - margin, inside
 
     def take(self, values: NDArray, lat: Floats, lon: Floats) -> NDArray[np.float32]:
-        """(..., lat, lon) values of another grid on these cells: as they are if it has them, else regridded."""
+        """(..., lat, lon) values of another grid on these cells, regridded only if it lacks them."""
         rows = np.abs(self.lat[:, None] - lat) < _TOLERANCE
         columns = np.abs((self.lon[:, None] - lon + 180) % 360 - 180) < _TOLERANCE
         same_step = all(np.allclose(np.diff(axis), self.step, atol=_TOLERANCE) for axis in (lat, lon))

@@ -54,7 +54,7 @@ class Coverage:
         return month_of(max(ends, default=0))
 
     def complete(self, first: int, stop: int) -> NDArray[np.bool_]:
-        """Which of these months lack less than a day. Silences are judged as they looked at the last one's end."""
+        """Which months lack less than a day. Silences are judged as they looked when the last ended."""
         edges = first_day(np.arange(first, stop + 1)) * DAY
         tabled = [(start * DAY, end * DAY) for start, end in self._tabled(int(edges[-1]) // DAY)]
         starts, ends = np.array(merged([*self.watched, *tabled]), dtype=np.int64).reshape(-1, 2).T
@@ -78,8 +78,15 @@ class Coverage:
             lit[start - origin : silent - origin] = 1
             is_gap = _is_gap(lit, silent - origin, min(again, until) - origin)
             lit[silent - origin : again - origin] = np.nan if is_gap else 0
-            spans.append((start, silent if is_gap else again))
+            spans += [(start, silent), *_fringes(silent, again)] if is_gap else [(start, again)]
         return spans
+
+
+def _fringes(start: int, end: int) -> list[Span]:
+    """The ends of a gap that reach too briefly into another month to count there."""
+    first_edge, last_edge = int(first_day(month_of(start) + 1)), int(first_day(month_of(end)))
+    ends = [(start, first_edge), (last_edge, end)] if first_edge <= end else []
+    return [(low, high) for low, high in ends if high - low < SHORTEST_GAP_DAYS]
 
 
 def _is_gap(lit: NDArray[np.float64], start: int, end: int) -> bool:

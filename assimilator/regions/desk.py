@@ -72,6 +72,7 @@ class RegionDesk:
     ) -> None:
         self._store, self._live, self._opened = store, live, time.monotonic()
         self._books = [_open(store, options) for options in regions]
+        self._resting: dict[Subject, int] = {}  # with the period that was open when it gave up
         self._subjects = {
             f"{books.record.id}/{target}/{name}": Subject(
                 books, target, name, plugins.build_model(KINDS[target].group, name, model_options)
@@ -132,14 +133,14 @@ class RegionDesk:
         it.save(Progress(outcome.tried, outcome.standing, failures, cause), commit)
 
     def fail(self, subject: str, cause: str, commit: Commit) -> None:
-        """A retry is a cold start. After a few, the model gives up all that is due, and waits for a new period."""
+        """After a few tries the model rests until another period closes, or until a restart."""
         it = self._subjects[subject]
-        failures, tried, standing = it.progress.failures + 1, it.progress.tried, it.progress.standing
+        failures, standing = it.progress.failures + 1, it.progress.standing
         if failures >= TASK_TRIES:
-            tried, standing = it.books.record.closed[it.target], None
+            self._resting[it], standing = it.books.record.closed[it.target], None
         if failures > 1:  # a worker may die once through no fault of the model's
             commit.delete(it.path("checkpoints"))
-        it.save(Progress(tried, standing, failures, _short(cause)), commit)
+        it.save(Progress(it.progress.tried, standing, failures, _short(cause)), commit)
 
     def tidy(self, now: datetime, commit: Commit) -> None:
         for books in self._books:
@@ -155,11 +156,13 @@ class RegionDesk:
         return _close(books, "fire_days", month)
 
     def _periods(self, subject: Subject) -> range:
-        """Those to forecast. A live region forecasts no period that is already closed, unless it is told to."""
+        """Those to forecast. A live region skips periods that are closed, unless told where to start."""
         books, tried = subject.books, subject.progress.tried
         if subject.target not in books.earliest:
             return range(0)
         first, newest = books.earliest[subject.target], books.record.closed[subject.target]
+        if self._resting.get(subject) == newest:
+            return range(0)
         if self._live and books.options.forecast_from is None:
             first = max(first, newest)
         return range(first if tried is None else max(first, tried + 1), newest + 1)

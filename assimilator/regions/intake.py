@@ -81,7 +81,7 @@ class Region:
             self._cover(heard=[(d, d + 1) for d in np.unique(day[dated][nearby]).tolist()])
 
     def _take_frp(self, data: "xr.Dataset") -> None:
-        """A cell has a fire day if any cell of the grid that is centred in it, or that holds it, has power."""
+        """A cell has a fire day if a finer cell centred in it, or a coarser one over it, has power."""
         cells, power = self.fire_days.cells, data["frp"].values
         lat, lon = data["lat"].values, data["lon"].values
         if _coarseness(data) > 1.01 * cells.step:

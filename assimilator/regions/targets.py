@@ -28,7 +28,7 @@ class Kind:
 
 
 def auc(chance: NDArray, burned: NDArray[np.bool_]) -> float:
-    """The chance that a cell with fire was ranked above one without, ties counting half. NaN if either is absent."""
+    """The chance that a cell with fire ranks above one without, ties counting half. NaN without both."""
     fires, others = int(burned.sum()), int((~burned).sum())
     if not fires or not others:
         return float("nan")
