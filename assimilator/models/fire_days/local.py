@@ -18,7 +18,7 @@ _HYPERPRIOR = np.log([0.5, 20.0]), 0.5  # centre and standard deviation of (log 
 
 @dataclass(frozen=True, eq=False)
 class LocalEffect:
-    """The log-likelihood of a cell's value u is pull × u - information × u² / 2. Arrays span the whole box."""
+    """The log-likelihood of a cell's value u is pull × u - information × u² / 2. All span the box."""
 
     information: Floats
     pull: Floats

@@ -20,7 +20,7 @@ _STEPS = 50
 
 
 class Slopes(NamedTuple):
-    """A log-likelihood with its gradient and Fisher information, in the coefficients and in each row's logit."""
+    """A log-likelihood with its gradient and Fisher information, by coefficient and by row's logit."""
 
     value: float
     gradient: Floats
