@@ -5,23 +5,20 @@ import json
 import logging
 import random
 import re
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
-from functools import cached_property
 from typing import Any, Self
 from urllib.parse import quote, quote_plus, urljoin, urlsplit
 
 import requests
 import urllib3
-from requests.adapters import HTTPAdapter
 
-from feeds.files.json_text import load_json
-from feeds.interface import FeedError
-from state.errors import InputError
+from feeds.reply import HttpError, Reply
+from feeds.transport import CuttableAdapter, SessionWithoutRedirects
+
+__all__ = ["Client", "HttpError", "Reply", "same_origin"]
 
 MAX_REPLY_BYTES = 256 * 2**20
 FIRST_BACKOFF_S = 1.0
@@ -29,74 +26,10 @@ LONGEST_SLEEP_S = 30.0  # a longer Retry-After fails this poll, and is kept for 
 LONGEST_HOLD_S = 3600.0
 CONNECT_TIMEOUT_S = 15.0
 MOST_REDIRECTS = 5
-TRANSIENT_STATUSES = frozenset({408, 425, 429, 500, 502, 503, 504})
 USER_AGENT = "wildfire-assimilator"
 
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # below this it logs whole URLs, keys included
 _held_until: dict[str, float] = {}  # by URL without its query, on the monotonic clock
-
-
-class HttpError(FeedError):
-    """A failed request. `transient` ones are tried again, no sooner than `retry_after_s`."""
-
-    def __init__(
-        self, message: str, *, status: int = 0, transient: bool = False, retry_after_s: float = 0.0
-    ) -> None:
-        super().__init__(message)
-        self.status, self.transient, self.retry_after_s = status, transient, retry_after_s
-
-
-@dataclass(frozen=True, repr=False)
-class Reply:
-    status: int
-    headers: Mapping[str, str]  # names in any letter case
-    body: bytes
-
-    @property
-    def unchanged(self) -> bool:
-        return self.status == 304
-
-    @property
-    def validators(self) -> dict[str, str]:
-        """Keep these in the cursor and send them as `headers`, to make the next request conditional."""
-        names = {"If-None-Match": "ETag", "If-Modified-Since": "Last-Modified"}
-        return {
-            ask: self.headers[told]
-            for ask, told in names.items()
-            if 0 < len(self.headers.get(told, "")) < 200
-        }
-
-    def json(self) -> Any:
-        """Parsed once, however often it is asked for. A bare `nan` is null."""
-        return self._document
-
-    @cached_property
-    def _document(self) -> Any:
-        try:
-            return load_json(self.body)
-        except InputError:
-            # A body that starts as JSON was probably cut short on its way.
-            cut_short = self.body.lstrip()[:1] in (b"{", b"[", b"")
-            cause = "broken or empty JSON" if cut_short else f"not JSON: {self.summary()}"
-            raise HttpError(f"the reply is {cause}", status=self.status, transient=cut_short) from None
-
-    def summary(self) -> str:
-        """What an error page says, without its markup."""
-        text = self.body[:8000].decode(errors="replace")
-        with contextlib.suppress(ValueError, RecursionError, AttributeError):
-            told = json.loads(text)
-            words = [str(told[key]) for key in ("title", "reason", "detail", "message") if told.get(key)]
-            text = ": ".join(words) or text
-        text = re.sub(r"(?is)<(script|style)\b.*?(</\1>|$)|<[^<>]*>", " ", text)
-        return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-    def raise_for_status(self) -> None:
-        if self.status >= 300 and not self.unchanged:
-            raise HttpError(
-                f"HTTP {self.status}: {self.summary()}".removesuffix(": "),
-                status=self.status,
-                transient=self.status in TRANSIENT_STATUSES,
-            )
 
 
 Check = Callable[[Reply], object]
@@ -119,8 +52,8 @@ class Client:
         self._deadline = time.monotonic() + deadline_s
         spellings = {form for text in secrets if text for form in (text, quote(text), quote_plus(text))}
         self._secrets = sorted(spellings, key=len, reverse=True)
-        self._adapter = _CuttableAdapter()
-        self._session = _SessionWithoutRedirects()
+        self._adapter = CuttableAdapter()
+        self._session = SessionWithoutRedirects()
         self._session.headers["User-Agent"] = USER_AGENT
         for scheme in ("http://", "https://"):
             self._session.mount(scheme, self._adapter)
@@ -220,6 +153,7 @@ class Client:
         watchdog = threading.Timer(allowed_s, self._adapter.cut)
         watchdog.daemon = True
         ends = time.monotonic() + allowed_s
+        self._adapter.is_cut = False
         watchdog.start()
         try:
             reply = self._exchange(request, allowed_s)
@@ -287,36 +221,3 @@ def _without_url(error: Exception) -> HttpError:
         if isinstance(error, kind):
             return HttpError(cause, transient=transient)
     return HttpError(f"the request failed ({type(error).__name__})")
-
-
-class _SessionWithoutRedirects(requests.Session):
-    """Its own redirects would read a body of any size, and hand a token to any host."""
-
-    def get_redirect_target(self, resp: requests.Response) -> None:
-        return None
-
-
-class _CuttableAdapter(HTTPAdapter):
-    """Keeps its sockets at hand, so that another thread can end a read of headers or body."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._sockets: list[socket.socket] = []
-
-    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
-        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
-        sockets = self._sockets
-        if "ConnectionCls" not in vars(pool):
-
-            class Recorded(pool.ConnectionCls):
-                def connect(self) -> None:
-                    super().connect()
-                    sockets.append(self.sock)
-
-            pool.ConnectionCls = Recorded
-        return pool
-
-    def cut(self) -> None:
-        for each in list(self._sockets):
-            with contextlib.suppress(OSError, TypeError):
-                socket.socket.shutdown(each, socket.SHUT_RDWR)

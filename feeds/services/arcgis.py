@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from typing import Any, ClassVar
 
-from feeds.http import TRANSIENT_STATUSES, HttpError, Reply
+from feeds.reply import TRANSIENT_STATUSES, HttpError, Reply
 from feeds.services.base import commas
 from feeds.services.perimeters import Page, PerimeterFeed, Request, count_of
 from state.geometry import Box

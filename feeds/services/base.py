@@ -12,7 +12,7 @@ from feeds.interface import Feed, FeedError
 from state.geometry import Box
 
 WORLD: Box = (-180.0, -90.0, 180.0, 90.0)
-LEAST_DEADLINE_S = 600.0
+POLL_DEADLINE_S = 1200.0
 _SECRET_PARAMETERS = ("key", "token", "secret", "password", "sig")
 
 
@@ -20,7 +20,7 @@ class HttpFeed(Feed, frozen=True):
     default_url: ClassVar[str] = ""
 
     url: SecretStr | None = None  # may hold a key
-    timeout: float = Field(60.0, gt=0, le=3600)  # seconds for one whole request
+    timeout: float = Field(60.0, gt=0, le=POLL_DEADLINE_S)  # seconds for one whole request
 
     @field_validator("url")
     @classmethod
@@ -45,9 +45,8 @@ class HttpFeed(Feed, frozen=True):
         return [parts.password or "", *named]
 
     def client(self, max_bytes: int = MAX_REPLY_BYTES) -> Client:
-        deadline_s = max(LEAST_DEADLINE_S, 3 * self.timeout)
         return Client(
-            timeout_s=self.timeout, deadline_s=deadline_s, max_bytes=max_bytes, secrets=self.secrets()
+            timeout_s=self.timeout, deadline_s=POLL_DEADLINE_S, max_bytes=max_bytes, secrets=self.secrets()
         )
 
 

@@ -15,7 +15,7 @@ from pydantic import Field, model_validator
 from feeds.files.options import ReadOptions
 from feeds.http import Client, HttpError, same_origin
 from feeds.interface import FeedError, Poll
-from feeds.services.base import KeyedFeed, fingerprint
+from feeds.services.base import POLL_DEADLINE_S, KeyedFeed, fingerprint
 from state.errors import InputError
 from state.geometry import Box
 from state.observations import Batch
@@ -53,7 +53,7 @@ class CdsFeed(KeyedFeed, frozen=True):
     default_url: ClassVar[str] = "https://cds.climate.copernicus.eu/api"
     default_every: ClassVar[timedelta] = timedelta(minutes=2)  # asks nothing unless a job is due or waiting
 
-    timeout: float = Field(600.0, gt=0, le=3600)
+    timeout: float = Field(600.0, gt=0, le=POLL_DEADLINE_S)
     dataset: Literal["era5", "era5-land", "gfas"] = "era5"
     start: date | None = None
 
@@ -212,7 +212,7 @@ def _member(told: Any, *names: str) -> Any:
 
 
 def _month(day: date | np.datetime64) -> int:
-    return int(np.datetime64(day, "M").astype(np.int64))
+    return int(np.array(day, dtype="datetime64[M]").astype(np.int64))
 
 
 def _first_day(month: int) -> date:

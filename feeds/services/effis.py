@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from feeds.services.base import POLL_DEADLINE_S
 from feeds.services.wfs import WfsFeed
 from state.geometry import Box
 
@@ -19,7 +20,7 @@ class EffisFeed(WfsFeed, frozen=True):
     ids_last: ClassVar[bool] = False
     filters_by_box: ClassVar[bool] = False
 
-    timeout: float = Field(240.0, gt=0, le=3600)
+    timeout: float = Field(240.0, gt=0, le=POLL_DEADLINE_S)
     layer: str = "ms:modis.ba.poly"
     version: Literal["2.0.0", "1.1.0"] = "1.1.0"
     output_format: str = "geojson"

@@ -14,7 +14,15 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from feeds.files.hot_spots import read_hot_spots
 from feeds.http import Client, HttpError, Reply
 from feeds.interface import FeedError, Poll
-from feeds.services.base import WORLD, KeyedFeed, checked_url, commas, fingerprint, plain_boxes
+from feeds.services.base import (
+    POLL_DEADLINE_S,
+    WORLD,
+    KeyedFeed,
+    checked_url,
+    commas,
+    fingerprint,
+    plain_boxes,
+)
 from state.errors import InputError
 from state.geometry import Box, box_shape
 from state.observations import Batch, to_datetime
@@ -60,7 +68,7 @@ class FirmsFeed(KeyedFeed, frozen=True):
     default_url: ClassVar[str] = "https://firms.modaps.eosdis.nasa.gov"
     default_every: ClassVar[timedelta] = timedelta(minutes=30)
 
-    timeout: float = Field(300.0, gt=0, le=3600)
+    timeout: float = Field(300.0, gt=0, le=POLL_DEADLINE_S)
     fallback_url: SecretStr | None = None
     satellites: tuple[Literal["noaa20", "noaa21", "snpp", "modis"], ...] = Field(
         ("noaa20", "noaa21"), min_length=1
@@ -165,6 +173,7 @@ class _Service:
         self._client, self._hosts = client, hosts
         self.faults: list[str] = []
         self.successes = 0
+        self._refusal: HttpError | None = None
 
     def table(self, path: str, validators: Mapping[str, str]) -> Batch:
         """Its cursor is the reply's validators."""
@@ -200,11 +209,16 @@ class _Service:
             if column.encode() not in reply.body[:500].partition(b"\n")[0].lower():
                 raise HttpError(f"the reply is not a table with `{column}`: {reply.summary()}")
 
+        if self._refusal:
+            raise self._refusal
         failures = []
         for host in self._hosts:
             try:
                 reply = self._client.get(host + path, headers=validators, check=check)
             except HttpError as error:
+                if "MAP_KEY" in str(error) or "transaction limit" in str(error):
+                    self._refusal = error  # more requests would only use up more of the allowance
+                    raise
                 failures.append(error)
             else:
                 self._hosts = sorted(self._hosts, key=lambda each: each != host)

@@ -1,5 +1,7 @@
 """What a perimeter feed remembers between polls: which fire each shape belongs to, and when it was new."""
 
+import itertools
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -50,6 +52,7 @@ class _Fire:
     lon: float = 0.0  # a point inside its newest shape
     lat: float = 0.0
     name: str = ""
+    size: float = 0.0  # in hectares: when fires merge, the largest keeps its id
     digests: list[str] = field(default_factory=list)  # of its rows at the last poll, newest last
     dated: float = 0.0  # the time given to the newest shape
     mapped: float = 0.0  # as the service last stated them
@@ -63,6 +66,9 @@ class Ledger:
     def __init__(self, saved: Mapping[str, Any], now: datetime, origin: str, repeats: bool) -> None:
         self._fires = {fire_id: _Fire(*row) for fire_id, row in saved.items()}
         self._now, self._origin, self._repeats = now, origin, repeats
+        self._by_degree: dict[tuple[int, int], set[str]] = defaultdict(set)
+        for fire_id, fire in self._fires.items():
+            self._by_degree[math.floor(fire.lon), math.floor(fire.lat)].add(fire_id)
 
     def saved(self) -> dict[str, Any]:
         now = _seconds(self._now)
@@ -80,28 +86,35 @@ class Ledger:
 
     def news(self, rows: Sequence[Listing], ids_last: bool) -> list[Perimeter]:
         """The perimeters that a reply adds. Fires that it leaves out are kept: they often come back."""
+        owners = {digest: fire_id for fire_id, fire in self._fires.items() for digest in fire.digests}
         by_fire = defaultdict(list)
         for row in sorted(rows, key=lambda row: row.stated):
-            fire_id = row.id if row.id and (ids_last or row.id in self._fires) else self._identify(row)
+            trusted = row.id and (ids_last or row.id in self._fires)
+            fire_id = row.id if trusted else owners.get(row.digest) or self._match(row) or self._new_id(row)
             fire = self._fires.setdefault(fire_id, _Fire())
             anchor = max(row.shape.geoms, key=lambda part: part.area).representative_point()
             fire.lon, fire.lat, fire.name = round(anchor.x, 6), round(anchor.y, 6), _plain(row.name)
+            self._by_degree[math.floor(fire.lon), math.floor(fire.lat)].add(fire_id)
             by_fire[fire_id].append(row)
         return [new for fire_id, own in by_fire.items() for new in self._news_of(fire_id, _versions(own))]
 
-    def _identify(self, row: Listing) -> str:
-        """The known fire that a shape covers, or that lies near and has its name; else a new id."""
-        west, south, east, north = row.shape.bounds
+    def _match(self, row: Listing) -> str:
+        """The known fire that a shape covers, or that lies near and has its name."""
+        west, south, east, north = map(math.floor, row.shape.bounds)
+        squares = itertools.product(range(west - 1, east + 2), range(south - 1, north + 2))
         name, centre = _plain(row.name), geometry.box_centre(geometry.box_of(row.shape))
+        shapely.prepare(row.shape)
         matches = []
-        for fire_id, fire in self._fires.items():
+        for fire_id in {fire_id for square in squares for fire_id in self._by_degree.get(square, ())}:
+            fire = self._fires[fire_id]
             namesake = bool(name) and not row.id and fire.name == name
-            in_box = west <= fire.lon <= east and south <= fire.lat <= north
-            covered = in_box and shapely.intersects_xy(row.shape, fire.lon, fire.lat)
-            if covered or (namesake and geometry.distance_km(centre, (fire.lon, fire.lat)) < SAME_NAME_KM):
-                matches.append((row.digest in fire.digests, namesake, fire.listed, fire_id))
-        if matches:
-            return max(matches)[-1]
+            near = namesake and geometry.distance_km(centre, (fire.lon, fire.lat)) < SAME_NAME_KM
+            if near or shapely.intersects_xy(row.shape, fire.lon, fire.lat):
+                matches.append((namesake, fire.listed, fire.size, fire_id))
+        return max(matches)[-1] if matches else ""
+
+    def _new_id(self, row: Listing) -> str:
+        name, centre = _plain(row.name), geometry.box_centre(geometry.box_of(row.shape))
         place = f"{abs(centre[1]):.3f}{'sn'[centre[1] >= 0]}-{abs(centre[0]):.3f}{'we'[centre[0] >= 0]}"
         began = row.mapped or row.edited or self._now
         fire_id = row.id or f"{name}-{began.year}-{place.replace('.', '')}".lstrip("-")
@@ -117,6 +130,7 @@ class Ledger:
         elif self._is_due(fire) or newest.contained not in (None, fire.contained):
             dated.append((newest, self._now, "unchanged"))
             fire.emitted = now
+        fire.size = round(geometry.area_ha(newest.shape), 1)
         fire.digests = [row.digest for row in versions]
         fire.mapped, fire.edited, fire.listed = _seconds(newest.mapped), _seconds(newest.edited), now
         if newest.contained is not None:

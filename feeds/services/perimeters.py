@@ -12,7 +12,7 @@ from shapely import MultiPolygon
 
 from feeds import records
 from feeds.files.options import DateOrder, ReadOptions
-from feeds.files.problems import RECORD_CHARACTERS
+from feeds.files.problems import RECORD_CHARACTERS, Unsettled
 from feeds.files.times import parse_stamp
 from feeds.http import Client, HttpError, Reply
 from feeds.interface import FeedError, Poll
@@ -91,14 +91,20 @@ class PerimeterFeed(KeyedFeed, frozen=True):
         if self.id_field and not fire_id:
             raise RecordError(f"{self.id_field} is empty")
         percent = number_of(properties, self.contained_field)
-        mapped, basis = self.time_of(properties, self.time_field, shape)
+        edited, _ = self.time_of(properties, self.edited_field, shape)
+        try:
+            mapped, basis = self.time_of(properties, self.time_field, shape)
+        except RecordError as error:
+            if edited is None or isinstance(error, Unsettled):
+                raise
+            mapped, basis = None, "mapped"  # a mistyped date must not hide a fire
         return Listing(
             shape,
             id=fire_id,
             name=text_of(properties, self.name_field),
             mapped=mapped,
             basis=basis,
-            edited=self.time_of(properties, self.edited_field, shape)[0],
+            edited=edited,
             contained=percent / 100 if 0 <= percent <= 100 else None,
             prescribed=any(
                 text_of(properties, name).casefold() == str(wanted).casefold()

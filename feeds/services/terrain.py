@@ -31,7 +31,7 @@ PIXELS_A_SIDE = 400
 FINEST_PIXEL_M = 10.0
 MARGIN = 0.2  # of the fire's box, on each side
 WINDOWS_A_POLL = 40
-RETRY_AFTER = timedelta(minutes=30)
+RETRY_AFTER = timedelta(minutes=10)
 
 
 class TileSet(NamedTuple):
@@ -55,6 +55,7 @@ TILE_SETS = {
 
 class TerrainFeed(HttpFeed, frozen=True):
     default_url: ClassVar[str] = "https://s3.amazonaws.com"
+    serves_fires: ClassVar[bool] = True
     default_every: ClassVar[timedelta] = timedelta(minutes=2)  # asks nothing unless a fire needs a window
 
     elevation: str = "copernicus"
@@ -95,7 +96,7 @@ class TerrainFeed(HttpFeed, frozen=True):
                         rasters.append(
                             Raster(LAYER_OF[content], values, grid.transform[:6], grid.crs, fire.id)
                         )
-        if faults and not rasters and not set_aside:
+        if faults and not any(isinstance(box, list) for held in cursor.values() for box in held.values()):
             raise FeedError(faults[0])
         return Batch(
             rasters=tuple(rasters), set_aside=tuple(set_aside), degraded="; ".join(faults[:3]), cursor=cursor

@@ -75,6 +75,7 @@ def test_plain_text_errors_fail_the_poll(server, replies, status, name, message)
     with pytest.raises(FeedError, match=message) as caught:
         Poller(FirmsFeed(url=server.url, key=KEY))()
     assert KEY not in str(caught.value)
+    assert len(server.seen) == 1 or name == "days"
 
 
 def test_a_failed_satellite_leaves_a_gap_that_is_read_again(server):

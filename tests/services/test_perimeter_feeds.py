@@ -265,3 +265,25 @@ def test_nsw_pieces_are_joined_and_road_accidents_left_out(server):
     batch = Poller(NswRfsFeed(url=server.url))()
     assert [len(p.geometry.geoms) for p in batch.perimeters] == [1]
     assert "not a vegetation fire" in batch.set_aside[0].reason
+
+
+def test_old_rows_of_a_fire_that_has_run_far_stay_with_it(server):
+    rows = [square(side=side, at=f"2026-08-0{day}") for day, side in enumerate((0.01, 0.1, 0.8), 1)]
+    server.answer(collection(*rows))
+    poller = Poller(GeoJsonFeed(url=server.url, time_field="at"))
+    assert len({p.source_id for p in poller().perimeters}) == 1
+    assert not poller(hours=1).perimeters
+
+
+def test_when_fires_without_ids_merge_the_largest_keeps_its_id(server):
+    poller = Poller(GeoJsonFeed(url=server.url))
+    server.answer(collection(square(-120.1), square(-120, side=0.03), square(-119.9)))
+    _, largest, _ = poller().perimeters
+    server.answer(collection(square(-120.2, 37.9, 0.4)))
+    assert [p.source_id for p in poller(hours=1).perimeters] == [largest.source_id]
+
+
+def test_a_mistyped_mapping_time_gives_way_to_the_edit_time(latest):
+    assert latest(0, square(fire="a", at="0026-08-15 08:00", edit="2026-08-15 09:00")) == [
+        ("edited", "15 09")
+    ]
