@@ -19,7 +19,7 @@ _HALF_SIDE_DEGREES = 0.03
 
 def try_feeds(config: Config) -> Iterator[dict[str, Any]]:
     """Reports as they come. Feeds of weather and terrain go last, to be tried at a fire that the others found."""
-    later = [feed for feed in config.feeds if getattr(feed.feed, "serves_fires", False)]
+    later = [feed for feed in config.feeds if feed.feed.follows_fires]
     found: list[Batch] = []
     for feeds in ([feed for feed in config.feeds if feed not in later], later):
         for delivery in _deliveries(config, feeds, tuple(found)):

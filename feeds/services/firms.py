@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from feeds.files.hot_spots import read_hot_spots
+from feeds.files.problems import CUT_SHORT
 from feeds.http import Client, HttpError, Reply
 from feeds.interface import FeedError, Poll
 from feeds.services.base import (
@@ -186,6 +187,8 @@ class _Service:
         except InputError as error:
             self.faults.append(self._client.redact(str(error)))
             return Batch()
+        if any(CUT_SHORT in item.reason for item in batch.set_aside):
+            self.faults.append("a table was cut short")
         self.successes += 1
         return batch
 

@@ -33,7 +33,7 @@ _VARIABLES: dict[str, tuple[str, dict[str, tuple[float, float]], float, float]] 
 
 class OpenMeteoFeed(KeyedFeed, frozen=True):
     default_url: ClassVar[str] = "https://api.open-meteo.com/v1/forecast"
-    serves_fires: ClassVar[bool] = True
+    follows_fires: ClassVar[bool] = True
     default_every: ClassVar[timedelta] = timedelta(minutes=2)  # asks nothing unless a fire is new or due
 
     @property

@@ -55,7 +55,7 @@ TILE_SETS = {
 
 class TerrainFeed(HttpFeed, frozen=True):
     default_url: ClassVar[str] = "https://s3.amazonaws.com"
-    serves_fires: ClassVar[bool] = True
+    follows_fires: ClassVar[bool] = True
     default_every: ClassVar[timedelta] = timedelta(minutes=2)  # asks nothing unless a fire needs a window
 
     elevation: str = "copernicus"

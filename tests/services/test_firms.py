@@ -166,3 +166,9 @@ def test_history_needs_a_key():
 @pytest.mark.parametrize("options", [{}, {"key": KEY}])
 def test_it_conforms(options):
     assert len(check_http_feed(FirmsFeed, table(NOW).encode(), options, Poll(NOW)).detections)
+
+
+def test_a_table_cut_short_gives_its_rows_but_covers_nothing(server):
+    server.answer(table(NOW, NOW, NOW)[:-20])
+    batch = Poller(FirmsFeed(url=server.url, satellites=["noaa20"]))()
+    assert (len(batch.detections), batch.covered, batch.degraded) == (2, (), "a table was cut short")
