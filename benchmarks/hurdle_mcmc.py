@@ -41,7 +41,7 @@ def hamiltonian(
 
 
 def discrepancies(sample: Sample, draws: int, rng: np.random.Generator) -> dict[str, dict[str, float]]:
-    """Errors of the mode are in the posterior's standard deviations, and the worst of their kind."""
+    """Errors of the mode are in the posterior's standard deviations."""
     _, fitted = fit_spatial(sample)
     found, terms = {}, len(sample.terms)
     for part, laplace in enumerate((fitted.occurrence, fitted.count)):
@@ -49,10 +49,11 @@ def discrepancies(sample: Sample, draws: int, rng: np.random.Generator) -> dict[
         mean, deviation = chains.mean(axis=(0, 1)), chains.std(axis=(0, 1))
         error, ratio = abs(laplace.mode - mean) / deviation, np.sqrt(laplace.factor.variances()) / deviation
         found[PARTS[part]] = {
-            "coefficient error": error[-terms:].max(),
-            "field error": error[:-terms].max(),
+            "worst coefficient error": error[-terms:].max(),
+            "median field error": np.median(error[:-terms]),
+            "worst field error": error[:-terms].max(),
+            "median sd ratio": np.median(ratio),
             "least sd ratio": ratio.min(),
-            "greatest sd ratio": ratio.max(),
             "rhat": np.max(rhat(chains)),
         }
     return found

@@ -61,10 +61,10 @@ def read_cell_table(path: Path, encoding: str | None) -> CellTable:
     separator, skipped, header = _header(text)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     try:
-        rows = {reader.line_num: row for row in reader if reader.line_num > skipped and "".join(row).strip()}
+        numbered = [(reader.line_num, row) for row in reader if "".join(row).strip()]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
-    rows = {line: row for line, row in rows.items() if not row[0].startswith("#")}
+    rows = {line: row for line, row in numbered if line > skipped and not row[0].startswith("#")}
     for line, row in rows.items():
         if len(row) < len(header) or "".join(row[len(header) :]).strip():
             raise InputError(f"line {line} has {len(row)} fields where the header has {len(header)}")

@@ -47,6 +47,7 @@ class LatentModel:
         is_dense = np.diff(self.transposed.indptr) > _DENSE_SHARE * count
         dense, thin = np.flatnonzero(is_dense), np.flatnonzero(~is_dense)
         self._dense, self._thin = self.design[:, dense].toarray(), self.design[:, thin]
+        self._thin_transposed = self.transposed[thin]
         row, one, other, product = _pairs(self._thin)
         rows = np.r_[self._prior_pattern.row, thin[one], np.repeat(dense, size)]
         columns = np.r_[self._prior_pattern.col, thin[other], np.tile(np.arange(size), len(dense))]
@@ -111,7 +112,7 @@ class LatentModel:
         """Of H = Q + Aᵀ diag(curvature) A."""
         packed, weighted = packed_prior.copy(), self._dense * curvature[:, None]
         packed[self._thin_at] += self._products @ curvature
-        packed[self._cross_at] += self._thin.T @ weighted
+        packed[self._cross_at] += self._thin_transposed @ weighted
         packed[self._dense_at] = packed[self._dense_at] + self._dense.T @ weighted
         return self.analysis.factor_packed(packed)
 

@@ -1,6 +1,7 @@
 """The paper's model as a forecast: fitted to the coming calendar month in earlier years."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +18,7 @@ from assimilator.models.regional import History, RegionForecast
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _INTERCEPT_PRECISION = 0.1  # proper priors, since a young or quiet region's data separate perfectly
 _SLOPE_PRECISION = 1.0
+_HYPERPRIOR = np.array([-2.0, 0.0]), 1.5  # centre and standard deviation of (log τκ², log τ)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,8 @@ class Hurdle:
         )
         counts = np.r_[history.values[months][:, cells].ravel(), np.full(size, np.nan)]
         starts = _carried_over(last, cells, tuple(terms)) if last and last.parts else (None, None)
-        parts, posteriors = zip(*map(regression.fit, part_likelihoods(counts), starts), strict=True)
+        fits = map(partial(regression.fit, hyperprior=_HYPERPRIOR), part_likelihoods(counts), starts)
+        parts, posteriors = zip(*fits, strict=True)
         mean = np.stack([posterior.predictor[-size:] for posterior in posteriors])
         variance = np.stack([posterior.predictor_variance()[-size:] for posterior in posteriors])
         return HurdleState(cells, tuple(terms), parts, mean, np.sqrt(variance))
