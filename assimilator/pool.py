@@ -228,6 +228,5 @@ def _local_cluster(options: DaskOptions) -> LocalCluster:
         dashboard_address=_LOOPBACK,
         worker_dashboard_address=_LOOPBACK,
         scheduler_kwargs={"dashboard": False},
-        dashboard=False,
         silence_logs=logging.CRITICAL,
     )

@@ -61,7 +61,7 @@ def replay(
 ) -> None:
     """`progress` is told, often, how many steps are left."""
     wall = datetime.now(UTC).replace(microsecond=0)
-    now = min(newest_time(batch) or wall, plan.until or wall, wall)
+    now = min(plan.until or newest_time(batch) or wall, wall)
 
     def open_desks() -> dict[str, Desk]:
         if plan.lineup is not None:

@@ -10,11 +10,16 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
+from state.errors import StoreError
 from state.variable import Variable
 
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
 _COMPRESSOR = Zstd(level=1, checksum=True)
 _TEXT = VLenUTF8()
+
+
+class DamagedChunkError(StoreError):
+    """Its checksum or its size is wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +62,11 @@ def encode(values: NDArray) -> bytes:
 
 
 def decode(chunk: bytes, dtype: str, shape: tuple[int, ...]) -> NDArray:
-    raw = _COMPRESSOR.decode(chunk)
-    return (_TEXT.decode(raw) if dtype == "|O" else np.frombuffer(raw, dtype)).reshape(shape)
+    try:
+        raw = _COMPRESSOR.decode(chunk)
+        return (_TEXT.decode(raw) if dtype == "|O" else np.frombuffer(raw, dtype)).reshape(shape)
+    except (RuntimeError, ValueError) as error:
+        raise DamagedChunkError("a chunk of the store is damaged; `assimilator verify` names it") from error
 
 
 def blank(array: Mapping[str, Any]) -> NDArray:

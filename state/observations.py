@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from shapely import MultiPolygon
 
+from state.geometry import Box
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -160,6 +162,7 @@ class Batch:
     grids: tuple[Gridded, ...] = ()
     set_aside: tuple[SetAside, ...] = ()
     covered: tuple[tuple[datetime, datetime], ...] = ()  # spans in which no hot spot means none was seen
+    covered_area: Box | None = None  # where `covered` holds; None is everywhere
     degraded: str = ""  # why a part is missing, if one is
     cursor: Mapping[str, Any] | None = None  # JSON; comes back in the next poll once this batch is committed
 

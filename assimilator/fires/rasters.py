@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from rasterio.transform import Affine, array_bounds
+from rasterio.transform import Affine, array_bounds, rowcol, xy
 from rasterio.warp import transform_bounds
 
 from assimilator.fires.record import FireRecord
@@ -61,21 +61,14 @@ class Rasters:
         if west > east or not np.isfinite([west, south, east, north]).all():
             return raster
         transform = Affine(*raster.transform)
-        columns, rows = ~transform * (
-            np.array([west, west, east, east]),
-            np.array([south, north, south, north]),
-        )
-        (top, bottom), (left, right) = _span(rows), _span(columns)
+        rows, columns = rowcol(transform, [west, west, east, east], [south, north, south, north])
+        (top, bottom), (left, right) = _span(np.array(rows)), _span(np.array(columns))
         values = raster.values[top:bottom, left:right]
         if values.size == 0:
-            return (
-                raster
-                if raster.values.size < 2**20
-                else replace(raster, values=np.full((1, 1), np.nan, "f4"))
-            )
-        return replace(
-            raster, values=values.copy(), transform=(transform * Affine.translation(left, top))[:6]
-        )
+            return replace(raster, values=np.full((1, 1), np.nan, np.float32))
+        x, y = map(float, xy(transform, top, left, offset="ul"))
+        a, b, _, d, e, _ = raster.transform
+        return replace(raster, values=values.copy(), transform=(a, b, x, d, e, y))
 
     def _remember(self, row: dict[str, Any]) -> None:
         self._digests.add(row["digest"])

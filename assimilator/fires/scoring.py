@@ -14,7 +14,7 @@ from assimilator.fires.knowledge import Knowledge
 from assimilator.fires.product import PROBABILITY_STEP
 from assimilator.models.interface import LEAD_HOURS, NEVER, AnyFireModel
 from assimilator.models.scene import Scene
-from state.chunks import Packed
+from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid
 
 BASELINE = "persistence"
@@ -61,11 +61,13 @@ def score(
     cells = truth.grew.size
     results = {BASELINE: _score(np.zeros(cells), np.zeros((1, cells), bool), truth)}
     for name, row in standing.rows.items():
-        if name == BASELINE or "burn_probability" not in row:
+        try:
+            members = row["member_arrival_hour"].unpack().values[0].reshape(-1, truth.unburnt.size)
+            chance = _chance(row["burn_probability"], lead)
+        except (KeyError, DamagedChunkError):  # thinned, or for `verify` to report
             continue
-        members = row["member_arrival_hour"].unpack().values[0].reshape(-1, truth.unburnt.size)
         reached = members.compress(truth.unburnt.ravel(), axis=1) <= min(round(lead), NEVER - 1)
-        results[name] = _score(_chance(row["burn_probability"], lead)[truth.unburnt], reached, truth)
+        results[name] = _score(chance[truth.unburnt], reached, truth)
         results[name].row["state_rps"] = _state_rps(models.get(name), row, lead, standing.grid, after.scene)
     occasion = {"time": time, "issued": standing.issued, "lead_hours": lead}
     return [replace(result, row={"model": name} | occasion | result.row) for name, result in results.items()]

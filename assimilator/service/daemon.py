@@ -135,7 +135,8 @@ class Daemon:
         if batch is not None:
             try:
                 with self._engine.commit() as commit:
-                    self._engine.accept(name, batch, commit)
+                    area = batch.covered_area or delivery.config.area
+                    self._engine.accept(name, replace(batch, covered_area=area), commit)
                     record = self._feeds[name].after(batch, now)
                     record.save(commit)
             except OSError:

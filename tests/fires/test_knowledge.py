@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from assimilator.fires.gridding import MOST_CELLS
+from assimilator.fires.knowledge import scenes
+from assimilator.fires.steps import Step, group_steps
+from assimilator.models.scene import OUTLINES_KEPT
+from state import geometry
+from state.observations import Perimeter
+from tests.support import at, disc, growing
+
+
+def arriving(*perimeters):
+    return list(scenes(Step(p.time, (p,)) for p in perimeters))
+
+
+def burnt_ha(scene):
+    return scene.burnt.sum() * scene.grid.cell_ha
+
+
+def test_a_perimeter_that_shrinks_unburns_nothing():
+    (_, first), (kind, second) = arriving(*growing(radii=(2000, 1000)))
+    assert kind == "perimeter"
+    np.testing.assert_array_equal(second.burnt_hour, first.burnt_hour)
+
+
+def test_a_late_perimeter_takes_its_place_in_time():
+    early, late, newest = growing(radii=(1500, 1700, 1900))
+    late = replace(late, geometry=disc(1700, east_m=500))
+    kind, amended = arriving(early, newest, late)[-1]
+    in_order = arriving(early, late, newest)[-1][1]
+    assert (kind, amended.hour) == ("revision", in_order.hour)
+    assert [o.hour for o in amended.outlines] == [o.hour for o in in_order.outlines]
+    assert [o.area_ha for o in amended.outlines] == pytest.approx(
+        [o.area_ha for o in in_order.outlines], rel=0.01
+    )
+
+
+def test_an_unchanged_report_adds_no_outline():
+    (first,) = growing(radii=(1500,))
+    kind, scene = arriving(first, replace(first, time=at(12), time_basis="unchanged", contained=0.9))[-1]
+    assert (kind, len(scene.outlines), scene.contained) == ("unchanged", 1, 0.9)
+    assert scene.unchanged_hour - scene.outlines[-1].hour == 12
+
+
+def test_holes_stay_unburnt_until_a_perimeter_fills_them():
+    ring = geometry.repair(disc(2000).difference(disc(1000)))
+    (_, holed), (_, filled) = arriving(Perimeter("a", at(0), ring), Perimeter("a", at(9), disc(2000)))
+    assert (burnt_ha(holed), burnt_ha(filled)) == pytest.approx((300 * np.pi, 400 * np.pi), rel=0.02)
+
+
+@pytest.mark.parametrize(("lon", "lat"), [(180, -17), (-179.99, 66), (20, 82)])
+def test_a_fire_on_the_antimeridian_or_far_north_has_its_true_area(lon, lat):
+    scene = arriving(Perimeter("a", at(0), disc(2000, lon, lat)))[0][1]
+    assert burnt_ha(scene) == pytest.approx(400 * np.pi, rel=0.02)
+
+
+def test_grids_keep_the_contract_and_the_burn_its_dates_as_a_fire_grows_a_thousandfold():
+    radii = 30 * 1.19 ** np.arange(40)
+    history = [scene for _, scene in scenes(group_steps(growing(radii=radii)))]
+    for scene, radius in zip(history, radii, strict=True):
+        assert scene.grid.cell <= max(10, np.sqrt(np.pi) * radius / 40)
+        assert shapely.box(*scene.grid.bounds).contains(shapely.Point(0, 0).buffer(2 * radius))
+    last = history[-1]
+    assert len(last.outlines) == OUTLINES_KEPT
+    distance = np.hypot(last.grid.x, last.grid.y[:, None])[last.burnt]
+    reached_at = last.first_hour + 12 * np.searchsorted(radii, distance)
+    assert np.mean(last.burnt_hour[last.burnt] == reached_at) > 0.95
+
+
+def test_specks_far_apart_get_a_bounded_grid():
+    specks = geometry.repair(disc(30).union(disc(30, lon=-119.3, lat=40.5)))
+    assert arriving(Perimeter("a", at(0), specks))[0][1].burnt.size < 1.05 * MOST_CELLS

@@ -1,0 +1,59 @@
+import time
+
+import boto3
+import pytest
+from moto.server import ThreadedMotoServer
+
+from assimilator import verification
+from state import s3
+from state.errors import StoreError
+from state.store import Store
+from state.writer import Writer
+from tests.support import growing, run_replay
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+    for key, value in {
+        "ACCESS_KEY_ID": "test",
+        "SECRET_ACCESS_KEY": "test",
+        "DEFAULT_REGION": "us-east-1",
+    }.items():
+        monkeypatch.setenv(f"AWS_{key}", value)
+    name = f"fires-{time.monotonic_ns()}"
+    boto3.client("s3").create_bucket(Bucket=name)
+    yield f"s3://{name}/season"
+    server.stop()
+
+
+def test_a_resumed_replay_on_s3_equals_one_in_a_folder(bucket, tmp_path):
+    perimeters = growing(radii=(1500, 1700, 1800))
+    run_replay(bucket, perimeters[:2])
+    remote, local = run_replay(bucket, perimeters), run_replay(tmp_path, perimeters)
+    assert remote.json("catalog.geojson") == local.json("catalog.geojson")
+    for path in ("fires/alder/forecast/buffer/0", "fires/alder/scores"):
+        assert remote.open(path).load().identical(local.open(path).load())
+    assert list(verification.problems(remote)) == []
+
+
+def test_the_lease_is_renewed_and_refuses_a_second_writer_until_released(bucket, monkeypatch):
+    monkeypatch.setattr(s3, "LEASE_SECONDS", 3.0)
+    with Writer(bucket):
+        time.sleep(3.5)
+        with pytest.raises(StoreError, match="locked by process"):
+            Writer(bucket)
+    Writer(bucket).close()
+
+
+def test_a_lapsed_lease_is_taken_over_and_its_old_holder_writes_no_more(bucket, monkeypatch):
+    monkeypatch.setattr(s3, "LEASE_SECONDS", 3.0)
+    frozen = Writer(bucket)
+    monkeypatch.setattr(frozen.backend, "_write_lease", lambda *_: None)
+    time.sleep(3.5)
+    with Writer(bucket), pytest.raises(OSError, match="lease has lapsed"), frozen.commit() as commit:
+        commit.put("late", b"")
+    frozen.close()
+    assert Store(bucket).get("late") is None
