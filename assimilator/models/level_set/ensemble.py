@@ -34,12 +34,12 @@ def spread(
         scene.outlines[-1].shape, grid.x, grid.y, max(float(reach.max()), 0) + grid.cell
     )
     # The outline is simplified, so the scene decides what has burnt.
-    distance = np.where(scene.burnt, np.inf, np.maximum(distance, grid.cell / 100)).astype(np.float32)
+    needed = np.where(scene.burnt, np.inf, np.maximum(distance, grid.cell / 100)).astype(np.float32)
     rows = np.interp(-grid.y, -lattice.y, np.arange(lattice.size))
     columns = np.interp(grid.x, lattice.x, np.arange(lattice.size))
     probability = np.repeat(scene.burnt[None].astype(np.float32), leads.size, axis=0)
     arrival = np.repeat(np.where(scene.burnt, 0, NEVER).astype(np.uint8)[None], MEMBERS, axis=0)
-    _burn(drift, noise, reach, distance, rows, columns, LEAD_HOURS.astype(np.float64), probability, arrival)
+    _burn(drift, noise, reach, needed, rows, columns, LEAD_HOURS.astype(np.float64), probability, arrival)
     return probability, arrival
 
 
@@ -124,7 +124,7 @@ def _share_reaching(farthest: Field, needed: float) -> float:
     count = np.float32(0)
     for draw in range(farthest.size):
         count += np.float32(1) if farthest[draw] >= needed else np.float32(0)
-    return count / farthest.size
+    return float(count) / farthest.size
 
 
 @njit(cache=True, error_model="numpy", inline="always")

@@ -9,7 +9,7 @@ from assimilator.models.level_set.priors import Priors
 from assimilator.models.level_set.series import Summary
 
 _kernel = njit(cache=True, error_model="numpy")
-_SLICE_WIDTH = 6.0  # on the logarithm of σ²_d / σ²_p
+_SLICE_WIDTH = 30.0  # on log(σ²_d / σ²_p): wide, since each variance may have a mode of its own
 _MOST_SHRINKS = 200
 
 
