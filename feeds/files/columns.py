@@ -23,9 +23,9 @@ _PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 _PLAIN_TIME = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?Z?$"
 
 
-def distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:
+def distinct(cells: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
     """The distinct texts, and for each row the index of its own."""
-    encoded = cells.dictionary_encode()
+    encoded = cells.dictionary_encode().combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
 
@@ -52,11 +52,9 @@ def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.fl
     trimmed = pc.ascii_trim_whitespace(cells)
     plain = pc.match_substring_regex(trimmed, _PLAIN_NUMBER.replace(r"\.", "," if comma else r"\."))
     pointed = pc.replace_substring(trimmed, ",", ".") if comma else trimmed
-    values = (
-        pc.if_else(plain, pointed, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-    )
+    values = _floats(pc.if_else(plain, pointed, "nan"))
     others = np.flatnonzero(np.isnan(values))
-    codes, texts = distinct(cells.take(others))
+    codes, texts = distinct(cells.filter(np.isnan(values)))
     parsed = np.array([_number_or_infinity(text, role, comma) for text in texts])[codes]
     values[others] = np.where(np.isinf(parsed), np.nan, parsed)
     if essential:
@@ -66,17 +64,24 @@ def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.fl
     return values
 
 
-def _clean_numbers(cells: pa.Array, comma: bool) -> NDArray[np.float64] | None:
-    if comma and len(cells):  # exchange the two marks in place, so that a stray point fails the cast
-        valid, offsets, text = cells.buffers()
-        exchanged = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
-        cells = pa.Array.from_buffers(
-            cells.type, len(cells), [valid, offsets, exchanged], offset=cells.offset
-        )
+def _clean_numbers(cells: pa.ChunkedArray, comma: bool) -> NDArray[np.float64] | None:
+    if comma:
+        cells = pa.chunked_array(map(_with_marks_exchanged, cells.chunks), cells.type)
     try:
-        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+        return _floats(cells)
     except pa.ArrowInvalid:
         return None
+
+
+def _with_marks_exchanged(cells: pa.Array) -> pa.Array:
+    """Decimal commas become points, and a stray point becomes a comma, which is no number."""
+    valid, offsets, text = cells.buffers()
+    exchanged = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
+    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, exchanged], offset=cells.offset)
+
+
+def _floats(cells: pa.ChunkedArray) -> NDArray[np.float64]:
+    return np.concatenate([[], *(chunk.cast(pa.float64()).to_numpy() for chunk in cells.chunks)])
 
 
 def _has_decimal_commas(table: Table) -> bool:
@@ -173,18 +178,18 @@ def stamps(table: Table, role: str, options: ReadOptions, zone: tzinfo | None) -
     return convert(table, role, parse, np.int64).astype("datetime64[s]")
 
 
-def _plain_times(cells: pa.Array, zone: tzinfo | None) -> NDArray[np.datetime64] | None:
+def _plain_times(cells: pa.ChunkedArray, zone: tzinfo | None) -> NDArray[np.datetime64] | None:
     if zone is None or not pc.all(pc.match_substring_regex(cells, _PLAIN_TIME)).as_py():
         return None
     try:
-        written = pc.ascii_rtrim(cells, "Z").cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
+        written = pc.ascii_rtrim(cells, "Z").cast(pa.timestamp("s")).to_numpy()
     except pa.ArrowInvalid:
         return None
     days = written.astype("datetime64[D]")
     inside = (days >= np.datetime64(str(FIRST_YEAR))) & (days < np.datetime64(str(LAST_YEAR + 1)))
     if not (inside & (days != np.datetime64("1970-01-01"))).all():
         return None
-    return np.where(pc.ends_with(cells, "Z").to_numpy(zero_copy_only=False), written, _to_utc(written, zone))
+    return np.where(pc.ends_with(cells, "Z").to_numpy(), written, _to_utc(written, zone))
 
 
 def _zone_in_name(unit: str, default: tzinfo | None, options: ReadOptions) -> tzinfo | None:

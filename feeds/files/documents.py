@@ -110,7 +110,8 @@ def from_json(document: Any, where: str, options: ReadOptions) -> Batch:
 def from_features(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
     if not _are_hot_spots(features):
         return perimeters_of(features, crs, where, options)
-    x, y = to_lon_lat(*np.array([_point(feature) or (np.nan, np.nan) for feature in features]).T, crs)
+    points = np.array([_point(feature) or (np.nan, np.nan) for feature in features])
+    x, y = to_lon_lat(points[:, 0], points[:, 1], crs)
     rows = []
     for feature, lon, lat in zip(features, x, y, strict=True):
         given = Properties(feature).given

@@ -119,6 +119,8 @@ class _Reader:
             raise RecordError(f"it has no time in a known field; {option('time_field', 'FIELD')}")
         stamp = parse_stamp(text, options.date_order)
         if not stamp.has_clock and (clock := properties.first(*agencies.CLOCK)) not in ("", text):
+            if clock.isdigit() and len(clock) < 3:
+                raise RecordError(f"its time of day, {clock}, may be hours or minutes; write it as HH:MM")
             stamp = Stamp(stamp.written + timedelta(seconds=parse_clock(clock)))
         elif not stamp.has_clock and in_name.startswith(f"{stamp.written:%Y%m%d} "):
             stamp = parse_stamp(in_name, None)  # a shapefile's date field cannot hold the hour

@@ -11,9 +11,11 @@ import shapely
 from shapely import Geometry, MultiPolygon, Polygon
 
 from feeds.files.problems import (
+    MAX_CROSSINGS,
     MAX_EXTENT_KM,
     MAX_NESTING,
     MAX_VERTICES,
+    MAX_WINDING,
     NoArea,
     RecordError,
     Unsettled,
@@ -24,6 +26,7 @@ from feeds.files.text import key
 from state.geometry import box_of_points, polygons_of, repair
 
 KM_PER_DEGREE = 111.2
+PLAIN_WINDING = 10  # an outline no longer than this many diagonals needs no check for tangles
 _WITHOUT_AREA = ("point", "multipoint", "linestring", "multilinestring")
 
 
@@ -40,6 +43,8 @@ def shape_of(geometry: Any, crs: str | None = None, lat_first: bool = False) -> 
     if crs and in_degree_range(x, y).all() and _is_projected(crs):
         raise RecordError(f"its coordinates look like degrees, but its CRS {quoted(crs)} is a projection")
     _check_place(lon, lat, crs)
+    if any(map(_is_tangled, shape.geoms)):
+        raise RecordError("its outline is too tangled to repair; its points may be out of order")
     try:
         shape = repair(shapely.transform(shape, lambda _: np.column_stack([lon, lat])))
     except shapely.errors.GEOSException as error:
@@ -127,6 +132,17 @@ def _ring(ring: Any) -> np.ndarray:
     if points.ndim != 2 or points.shape[1] < 2 or not np.isfinite(points[:, :2]).all():
         raise ValueError
     return points[:, :2]
+
+
+def _is_tangled(polygon: Polygon) -> bool:
+    west, south, east, north = polygon.boundary.bounds  # a polygon's own bounds are its first ring's
+    winding = polygon.length / (np.hypot(east - west, north - south) or 1)
+    if winding < PLAIN_WINDING or polygon.is_valid:
+        return False
+    if winding > MAX_WINDING:  # even counting the crossings would be slow
+        return True
+    pieces = shapely.get_num_geometries(shapely.union_all(polygon.boundary))
+    return pieces > 2 * MAX_CROSSINGS + len(polygon.interiors)
 
 
 def _check_place(lon: np.ndarray, lat: np.ndarray, crs: str | None) -> None:

@@ -67,4 +67,5 @@ def _on_grid(
     np.add.at(count, (step, cell), np.isfinite(values))
     every_cell = np.indices(shape[1:]).reshape(2, -1).T
     _, nearest = KDTree(occupied).query(every_cell, distance_upper_bound=REACH_DEGREES / CELL_DEGREES)
-    return (total / np.where(count > 0, count, np.float32("nan")))[:, nearest].reshape(shape)
+    means = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
+    return means[:, nearest].reshape(shape)

@@ -59,7 +59,7 @@ def _described(content: _Content) -> dict[str, Any]:
 def _bbox(content: _Content) -> list[float]:
     lon, lat = content.lon, content.lat
     box = (lon.min(), lat.min(), lon.max(), lat.max())
-    if np.ptp(lon) > 180 and np.ptp(lon % 360) < 90:
+    if np.ptp(lon) > 180 and np.ptp(lon % 360) < 45:  # one cluster, not places the world over
         box = box_of_points(lon, lat)
     return [round(float(value), 6) for value in box]
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -38,7 +39,7 @@ class Table:
     where: str
     header: list[str]
     columns: dict[str, Column]
-    cells: dict[str, pa.Array]
+    cells: dict[str, pa.ChunkedArray]
     row_numbers: NDArray[np.int64]  # as a spreadsheet shows them
     preamble: list[list[str]]  # the rows above the header
     good: NDArray[np.bool_]
@@ -100,11 +101,12 @@ def read_table(data: bytes, where: str, options: ReadOptions) -> Table:
         data, start, separator = b"".join(re.sub(rb" +", b"\t", line.strip(b" ")) for line in lines), 0, "\t"
     *preamble, header = above
     columns = columns_of(header, options.time_field)
-    body = _close_stray_quotes(data[start:], separator, len(header))
-    cells, rows, odd = _parse(body, separator, len(header), columns)
+    if b'"' in data:
+        data, start = _close_stray_quotes(data[start:], separator, len(header)), 0
+    cells, rows, odd = _parse(data, start, separator, len(header), columns)
     table = Table(where, header, columns, cells, rows + len(above), preamble, np.ones(rows.size, bool))
     for row, text in odd:
-        cut = row > rows.max(initial=0) and body.endswith(text.encode())
+        cut = row > rows.max(initial=0) and data.endswith(text.encode())
         _note_ragged(table, row + len(above), text, separator, cut)
     _drop_furniture(table)
     return table
@@ -142,25 +144,23 @@ def _find_header(data: bytes, options: ReadOptions) -> tuple[str, list[list[str]
 
 def _close_stray_quotes(body: bytes, separator: str, width: int) -> bytes:
     """A quote left open would swallow the rows below it, so it is dropped from a line that is a whole row."""
-    if b'"' not in body:
-        return body
     mark = separator.encode()
     body = body.replace(mark + b' "', mark + b'"')
     lines = body.split(b"\n")
-    odd = [index for index, line in enumerate(lines) if line.count(b'"') % 2]
+    odd = deque(index for index, line in enumerate(lines) if line.count(b'"') % 2)
     while odd:
-        opening = odd.pop(0)
+        opening = odd.popleft()
         inside = lines[opening : odd[0] + 1] if odd else []
         if inside and sum(line.count(mark) >= width - 1 for line in inside) <= 1:
-            odd.pop(0)  # a line break inside a cell
+            odd.popleft()  # a line break inside a cell
         else:
             lines[opening] = lines[opening].replace(b'"', b"")
     return b"\n".join(lines)
 
 
 def _parse(
-    body: bytes, separator: str, width: int, columns: dict[str, Column]
-) -> tuple[dict[str, pa.Array], NDArray[np.int64], list[tuple[int, str]]]:
+    data: bytes, start: int, separator: str, width: int, columns: dict[str, Column]
+) -> tuple[dict[str, pa.ChunkedArray], NDArray[np.int64], list[tuple[int, str]]]:
     """The cells by role, their row numbers from 1, and the rows with another number of fields."""
     odd: list[tuple[int, str]] = []
 
@@ -171,11 +171,11 @@ def _parse(
     names = {role: str(column.index) for role, column in columns.items()}
     try:
         parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(body or b"\n"),
+            pa.BufferReader(memoryview(data)[start:] or b"\n"),
             pyarrow.csv.ReadOptions(column_names=[str(i) for i in range(width)], use_threads=False),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=b'"' in body,
+                newlines_in_values=b'"' in data,
                 ignore_empty_lines=False,
                 invalid_row_handler=skip,
             ),
@@ -185,7 +185,7 @@ def _parse(
         )
     except pa.ArrowInvalid as error:
         raise InputError(f"the table cannot be split into rows: {str(error)[:100]}") from None
-    cells = {role: parsed[name].combine_chunks() for role, name in names.items()}
+    cells = {role: parsed[name] for role, name in names.items()}
     rows = np.delete(np.arange(1, parsed.num_rows + len(odd) + 1), [row - 1 for row, _ in odd])
     # Empty fields past the last column are only a trailing separator.
     split = {row: _split(text, separator) for row, text in odd}
@@ -194,8 +194,9 @@ def _parse(
         rows = np.r_[rows, list(long)]
         for role, column in columns.items():
             more = pa.array([fields[column.index] for fields in long.values()], pa.string())
-            cells[role] = pa.concat_arrays([cells[role], more]).take(np.argsort(rows))
-    return cells, np.sort(rows), [(row, text) for row, text in odd if row not in long]
+            cells[role] = pa.chunked_array([*cells[role].chunks, more]).take(np.argsort(rows))
+        rows.sort()
+    return cells, rows, [(row, text) for row, text in odd if row not in long]
 
 
 def _note_ragged(table: Table, row: int, text: str, separator: str, cut: bool) -> None:
@@ -209,12 +210,14 @@ def _note_ragged(table: Table, row: int, text: str, separator: str, cut: bool) -
 
 def _drop_furniture(table: Table) -> None:
     """Leave out empty rows, repeats of the header, and a row of units, whose units are kept."""
-    candidates = np.arange(len(table))
-    for role in sorted(table.cells, key=lambda role: role not in ("lat", "wind_speed")):
-        starts_number = pc.match_substring_regex(table.cells[role].take(candidates), r"^\W*\d")
-        candidates = candidates[~starts_number.to_numpy(zero_copy_only=False)]
+    wordy = ~_starts_with_number(table.cells["lat" if "lat" in table else "wind_speed"])
+    if not wordy.any():
+        return
+    for cells in table.cells.values():
+        wordy[wordy] = ~_starts_with_number(cells.filter(wordy))
+    candidates = np.flatnonzero(wordy)
     keep = np.ones(len(table), bool)
-    rows = zip(*(cells.take(candidates).to_pylist() for cells in table.cells.values()), strict=True)
+    rows = zip(*(cells.filter(wordy).to_pylist() for cells in table.cells.values()), strict=True)
     for position, texts in zip(candidates, rows, strict=True):
         if not "".join(texts).strip():
             keep[position] = False
@@ -228,6 +231,10 @@ def _drop_furniture(table: Table) -> None:
     if not keep.all():
         table.cells = {role: cells.filter(keep) for role, cells in table.cells.items()}
         table.row_numbers, table.good = table.row_numbers[keep], table.good[keep]
+
+
+def _starts_with_number(cells: pa.ChunkedArray) -> NDArray[np.bool_]:
+    return pc.match_substring_regex(cells, r"^\W*\d").to_numpy()
 
 
 def _check_repeated_header(table: Table, texts: Sequence[str], row: int) -> None:

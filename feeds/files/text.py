@@ -61,7 +61,7 @@ def tidy(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = " ".join(unicodedata.normalize("NFC", str(value)).replace("\0", "").split())
-    return "" if text.lower() in _MISSING else text
+    return "" if text.lower() in _MISSING else text.encode(errors="replace").decode()  # lone surrogates
 
 
 def key(name: object) -> str:

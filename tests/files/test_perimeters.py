@@ -218,7 +218,7 @@ def test_one_bad_feature_never_loses_the_rest():
 
 
 def test_shapes_are_repaired():
-    speck, fire = square(side=0.001), square(-120.4)
+    speck, fire = square(side=0.00001), square(-120.4)
     patches = {"type": "Polygon", "coordinates": [list(speck.exterior.coords), list(fire.exterior.coords)]}
     assert shape_of(patches).area == pytest.approx(speck.area + fire.area)
     across = shapely.Polygon([(179.9, 60), (-179.9, 60), (-179.9, 60.1), (179.9, 60.1)])
@@ -233,6 +233,8 @@ def test_limits_and_contradictions_of_a_shape():
     detailed = shapely.segmentize(square(), 0.039 / MAX_VERTICES)
     for geometry, crs, cause in [
         (nested, None, "nested"),
+        (shapely.Polygon(np.random.default_rng(0).uniform(1, 2, (5000, 2))), None, "tangled"),
+        (shapely.Polygon(np.random.default_rng(0).uniform(1, 2, (300, 2))), None, "tangled"),
         (detailed, None, "vertices"),
         (square(), UTM, "look like degrees"),
         (IN_UTM, "EPSG:4326", "not on Earth"),

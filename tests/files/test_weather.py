@@ -14,7 +14,8 @@ SAME_HOUR = [
     "date,hour,ws,wd,temp,rh\n,UTC,kn,deg,K,%\n"
     "2020-08-14,10,19.4384,270,298.15,40",
     "latitude,longitude,utc_offset_seconds\n38.5,-120.5,-25200\n\ntime,temperature_2m (°C),"
-    "relative_humidity_2m (%),wind_speed_10m (mph),wind_direction_10m (°)\n2020-08-14T03:00,25,40,22.3694,270",
+    "relative_humidity_2m (%),"
+    "wind_speed_10m (mph),wind_direction_10m (°)\n2020-08-14T03:00,25,40,22.3694,270",
 ]
 
 
