@@ -3,9 +3,11 @@
 import json
 import sys
 import time
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import shapely
 
 from assimilator.tracking import Routing, Tracker, TrackingOptions
@@ -42,6 +44,23 @@ def jaccard(detections: Detections, when: datetime, mapped: shapely.MultiPolygon
     return geometry.area_ha(tracked.intersection(mapped)) / geometry.area_ha(tracked.union(mapped))
 
 
+def fixed_sources(shared: Path) -> None:
+    """Hides the archive's flags, as a live feed does, and counts the fires that fixed sources then start."""
+    flagged = read(*(shared / f"data/regions/colombia/modis_{year}.csv.gz" for year in (2021, 2022)))
+    fixed = flagged[flagged.source_type > 0]
+    places = set(zip(fixed.lon, fixed.lat, strict=True))
+    routing = track(replace(flagged, source_type=np.full(len(flagged), -1, np.int8)))
+    fires = [
+        Detections.concatenate(item for item in items if isinstance(item, Detections))
+        for items in routing.observations.values()
+    ]
+    shares = [np.mean([place in places for place in zip(f.lon, f.lat, strict=True)]) for f in fires]
+    print(
+        f"Colombia, flags hidden: {len(flagged)} rows, {len(fixed)} of fixed sources; {len(fires)} fires with "
+        f"{sum(map(len, fires))} rows, {sum(share > 0.5 for share in shares)} of them mostly fixed sources"
+    )
+
+
 def main(shared: Path) -> None:
     data = shared / "data"
     viirs, modis = read(data / "thomas/viirs.csv"), read(data / "thomas/modis.csv")
@@ -70,6 +89,7 @@ def main(shared: Path) -> None:
             "seconds": round(seconds, 2),
         }
         print(name, json.dumps(summary))
+    fixed_sources(shared)
 
 
 if __name__ == "__main__":

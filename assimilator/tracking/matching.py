@@ -172,7 +172,8 @@ class Matcher:
             if in_feed and mapping.names_a_fire:
                 continue
             of_union, of_smaller = mapping.overlap(fire)
-            namesake = bool(name) and name == slug(fire.name)
+            same_id = bool(mapping.perimeter.source_id) and mapping.alias in fire.aliases
+            namesake = name == slug(fire.name) if name and fire.name else same_id
             named_apart = bool(name and fire.name) and not namesake
             if namesake or (of_union if named_apart else of_smaller) >= STRONG_OVERLAP:
                 matches.append((namesake, not fire.merged_into, of_union, fire.id))
