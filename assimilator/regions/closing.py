@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from assimilator.regions.coverage import DAY, month_of
+from assimilator.regions.coverage import DAY, Coverage, month_of
 from assimilator.regions.layers import MONTH
 from assimilator.regions.series import FireDays
 from state.observations import Batch, to_datetime64
@@ -17,14 +17,15 @@ def month_at(time: datetime) -> int:
 
 def in_replay(series: FireDays, batch: Batch, now: datetime) -> int:
     """The first open month. A table may end in a month's last days; a replay that was cut there may not."""
-    passed = series.coverage.passed(tables_ended=True)
+    passed = series.coverage.passed()
     uncut = len(batch.detections) and batch.detections.time.max() == to_datetime64(now)
-    return passed if uncut else max(min(passed, month_at(now + _LAST_MINUTE)), series.coverage.passed(False))
+    vouched = Coverage(series.coverage.watched).passed()  # a daily grid is stamped at its day's start
+    return passed if uncut else max(min(passed, month_at(now + _LAST_MINUTE)), vouched)
 
 
 def when_live(series: FireDays, now: datetime, close_after: timedelta, caught_up: bool) -> int:
     """The first open month. `caught_up` tells that the feeds have had time to deliver since a restart."""
-    delivered = series.coverage.passed(tables_ended=True)
+    delivered = series.coverage.passed()
     ready = min(delivered, month_at(now - close_after))
     for layer in series.covariates.values():
         awaited = layer.get(ready - 2, MONTH) is not None and layer.get(ready - 1, MONTH) is None

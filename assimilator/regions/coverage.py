@@ -10,8 +10,9 @@ DAY = 86_400
 FIRST_DAYS, LAST_DAYS = 7, 3  # an archive that starts or ends this close to a month's edge has all of it
 SHORTEST_GAP_DAYS = 5  # cloud hides a region for less
 ALWAYS_A_GAP_DAYS = 365
-SURPRISE = 12.0  # −log of a silence's chance; far out, since quiet days come in spells
-SEASON_DAYS = 15  # either side of a date
+UNUSUAL = 4  # times as long as any other silence at that time of year
+SEASON_DAYS = 45  # how far a season may shift from year to year
+YEAR_DAYS = 365.25
 
 Span = tuple[int, int]  # the end is not included
 
@@ -47,10 +48,10 @@ class Coverage:
         starts = [start // DAY for start, _ in self.watched[:1]] + [start for start, _ in self.heard[:1]]
         return month_of(min(starts)) if starts else None
 
-    def passed(self, tables_ended: bool) -> int:
+    def passed(self) -> int:
         """The first month whose end the data has not reached."""
         ends = [end // DAY for _, end in self.watched[-1:]]
-        ends += [end - 1 + LAST_DAYS * tables_ended for _, end in self.heard[-1:]]
+        ends += [end - 1 + LAST_DAYS for _, end in self.heard[-1:]]
         return month_of(max(ends, default=0))
 
     def complete(self, first: int, stop: int) -> NDArray[np.bool_]:
@@ -71,14 +72,13 @@ class Coverage:
         month_start, month_end = int(first_day(month_of(origin))), int(first_day(month_of(end - 1) + 1))
         spans = [(month_start, origin)] if origin - month_start < FIRST_DAYS else []
         spans += [(end, month_end)] if month_end - end < LAST_DAYS else []
-        lit = np.zeros(min(end, until) - origin)  # NaN in gaps
-        for (start, silent), (again, _) in zip(self.heard, [*self.heard[1:], (end, end)], strict=True):
-            if start >= until:
-                break
-            lit[start - origin : silent - origin] = 1
-            is_gap = _is_gap(lit, silent - origin, min(again, until) - origin)
-            lit[silent - origin : again - origin] = np.nan if is_gap else 0
-            spans += [(start, silent), *_fringes(silent, again)] if is_gap else [(start, again)]
+        starts, ends = np.array(self.heard).T
+        silences = np.column_stack([ends[:-1], starts[1:]])[ends[:-1] < until]
+        gaps = _are_gaps(silences[:, 0], silences[:, 1].clip(max=until), min(end, until) - origin)
+        gaps |= np.diff(silences)[:, 0] >= ALWAYS_A_GAP_DAYS  # an absent file is absent from its first day
+        spans += self.heard
+        for (silent, again), is_gap in zip(silences.tolist(), gaps, strict=True):
+            spans += _fringes(silent, again) if is_gap else [(silent, again)]
         return spans
 
 
@@ -89,19 +89,17 @@ def _fringes(start: int, end: int) -> list[Span]:
     return [(low, high) for low, high in ends if high - low < SHORTEST_GAP_DAYS]
 
 
-def _is_gap(lit: NDArray[np.float64], start: int, end: int) -> bool:
-    """Whether a silence would have been all but impossible even in the quietest earlier year."""
-    if end - start < SHORTEST_GAP_DAYS or end - start >= ALWAYS_A_GAP_DAYS:
-        return end - start >= ALWAYS_A_GAP_DAYS
-    past = lit[:start]
-    lit_before, known_before = (np.r_[0, np.cumsum(days)] for days in (past == 1, ~np.isnan(past)))
-    dates = np.arange(start, end) - np.round(365.25 * np.arange(1, end // 365 + 2)).astype(int)[:, None]
-    low, high = (dates - SEASON_DAYS).clip(0, start), (dates + SEASON_DAYS + 1).clip(0, start)
-    known = known_before[high] - known_before[low]
-    share = np.where(known > SEASON_DAYS, (lit_before[high] - lit_before[low]) / (known + 1), np.inf).min(
-        axis=0
-    )
-    # With no earlier year to go by, only fire on nearly every day so far makes a silence suspect.
-    so_far = lit_before[-1] / (known_before[-1] + 1)
-    share[np.isinf(share)] = so_far if so_far >= 0.9 else 0
-    return bool(-np.log1p(-share).sum() > SURPRISE)
+def _are_gaps(starts: NDArray[np.int64], ends: NDArray[np.int64], record_days: int) -> NDArray[np.bool_]:
+    """Which silences are far longer than any other in their season. One that comes back is the season."""
+    days, middle = ends - starts, (starts + ends) / 2
+    gaps = days >= ALWAYS_A_GAP_DAYS
+    comparable = np.where(gaps, 0, days)
+    for this in np.flatnonzero((days >= SHORTEST_GAP_DAYS) & ~gaps):
+        others = np.arange(days.size) != this
+        if record_days - days[this] >= YEAR_DAYS:
+            apart = np.abs((middle - middle[this] + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
+            others &= apart <= (days + days[this]) / 2 + SEASON_DAYS
+        elif days[others].sum() > 0.1 * (record_days - days[this] - SEASON_DAYS):
+            continue  # with no other year to go by, only months of fire nearly every day make it suspect
+        gaps[this] = days[this] > UNUSUAL * comparable[others].max(initial=0)
+    return gaps

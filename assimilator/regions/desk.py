@@ -85,7 +85,11 @@ class RegionDesk:
         if not (len(batch.detections) or batch.covered or batch.grids or batch.rasters):
             return
         for books in self._books:
-            books.region.take(batch, now)
+            if batch.covered and not books.region.lies_in(batch.covered_area) and not books.record.watched:
+                log.warning(
+                    "a feed's area does not hold a region", extra={"feed": feed, "region": books.record.id}
+                )
+            books.region.take(batch, now, self._live)
             archive.save(books.region, books.record, commit)
             if not self._live and "fire_days" in books.region.series:
                 _close(books, "fire_days", closing.in_replay(books.region.fire_days, batch, now))

@@ -14,7 +14,7 @@ from assimilator.regions.layers import STATIC, Layer
 from assimilator.regions.series import BurnedFraction, FireDays, Series, Target
 from assimilator.tracking.identity import slug
 from state.errors import InputError
-from state.geometry import Box
+from state.geometry import Box, box_shape
 from state.observations import Batch, Raster, to_datetime64
 
 if TYPE_CHECKING:
@@ -43,13 +43,22 @@ class Region:
             found["burned_fraction"] = self.burned_fraction
         return found
 
-    def take(self, batch: Batch, now: datetime | None = None) -> None:
+    def lies_in(self, area: Box | None) -> bool:
+        west, south, east, north = self.box
+        box = (
+            (west, south, east - 360 * (east > 180), north)
+            if east - west < 360
+            else (-180, south, 180, north)
+        )
+        return area is None or box_shape(area).covers(box_shape(box))
+
+    def take(self, batch: Batch, now: datetime | None = None, live: bool = False) -> None:
         """Whatever bears on this region and is dated up to `now`. Taking it again changes nothing."""
         latest = np.datetime64("9999", "s") if now is None else to_datetime64(now)
         grids = [(grid.kind, _until(grid.data, latest)) for grid in batch.grids]
         grids = [(kind, data) for kind, data in grids if all(data.sizes.values())]
         before = self.series
-        self._take_hot_spots(batch, latest)
+        self._take_hot_spots(batch, latest, looks_past=not live)
         for kind, data in sorted(grids, key=lambda grid: _coarseness(grid[1])):
             if kind == "frp":
                 self._take_frp(data)
@@ -68,17 +77,22 @@ class Region:
                 if raster.fire_id is None:
                     _take_raster(series, raster)
 
-    def _take_hot_spots(self, batch: Batch, latest: np.datetime64) -> None:
+    def _take_hot_spots(self, batch: Batch, latest: np.datetime64, looks_past: bool) -> None:
         spots, cells = batch.detections, self.fire_days.cells
         day, dated = spots.time.astype(np.int64) // DAY, spots.time <= latest
         burning = dated & (spots.source_type <= 0)
         row, column, inside = cells.locate(spots.lon[burning], spots.lat[burning])
         self.fire_days.add(day[burning][inside], row, column)
         end = int(latest.astype(np.int64))
-        self._cover(watched=[(int(a.timestamp()), min(int(b.timestamp()), end)) for a, b in batch.covered])
+        if self.lies_in(batch.covered_area):
+            self._cover(
+                watched=[(int(a.timestamp()), min(int(b.timestamp()), end)) for a, b in batch.covered]
+            )
         if not batch.covered and not batch.degraded and self.fire_days.masks:
-            nearby = cells.locate(spots.lon[dated], spots.lat[dated], NEARBY_CELLS)[2]
-            self._cover(heard=[(d, d + 1) for d in np.unique(day[dated][nearby]).tolist()])
+            nearby = cells.locate(spots.lon, spots.lat, NEARBY_CELLS)[2]
+            # In a replay that is cut short, the next detection shows that the table goes on past the cut.
+            heard = np.r_[np.unique(day[nearby & dated]), np.unique(day[nearby & ~dated])[: int(looks_past)]]
+            self._cover(heard=[(d, d + 1) for d in heard.tolist()])
 
     def _take_frp(self, data: "xr.Dataset") -> None:
         """A cell has a fire day if a finer cell centred in it, or a coarser one over it, has power."""
@@ -122,7 +136,7 @@ def history_from(batch: Batch, box: Box, target: Target, *, lagged: bool = True)
     if isinstance(series, BurnedFraction):
         history = series.history(series.passed(), lagged)
     elif isinstance(series, FireDays):
-        history = series.history(series.coverage.passed(tables_ended=True), lagged)
+        history = series.history(series.coverage.passed(), lagged)
     if history is None:
         wanted = "month of hot spots" if target == "fire_days" else "year of burned area"
         raise InputError(f"there is no complete {wanted} within {','.join(f'{edge:g}' for edge in box)}")

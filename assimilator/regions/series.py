@@ -38,7 +38,7 @@ class Series(ABC):
         """One that later observations leave alone. Arrays are shared, since none is ever changed."""
 
     def start_of(self, period: int) -> np.datetime64:
-        return np.array(period).astype(self.unit)[()]
+        return np.array([period]).astype(self.unit)[0]
 
     def history(self, stop: int, lagged: bool = True) -> History | None:
         """The periods before `stop`. Each has the covariates of the one before it, or else its own."""

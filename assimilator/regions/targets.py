@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
+from assimilator.inference.roc import auc
 from assimilator.plugins import Group
 from assimilator.regions.series import Target
 from assimilator.scores import rps
@@ -25,14 +25,6 @@ class Kind:
     loss: str  # the name of the main score
     is_valid: Callable[[NDArray], bool]
     score: Callable[[Fields, NDArray], tuple[NDArray, NDArray]]  # each cell's loss, and chance of any fire
-
-
-def auc(chance: NDArray, burned: NDArray[np.bool_]) -> float:
-    """The chance that a cell with fire ranks above one without, ties counting half. NaN without both."""
-    fires, others = int(burned.sum()), int((~burned).sum())
-    if not fires or not others:
-        return float("nan")
-    return float((rankdata(chance)[burned].sum() - fires * (fires + 1) / 2) / (fires * others))
 
 
 def _sums_to_one(chances: NDArray) -> bool:

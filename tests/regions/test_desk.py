@@ -6,9 +6,11 @@ import xarray as xr
 
 from assimilator import plugins
 from assimilator.models.fire_days import Climatology
+from assimilator.pool import DaskOptions
 from assimilator.regions import desk as desk_module
 from assimilator.regions import summary, targets
 from assimilator.regions.desk import RegionDesk
+from assimilator.replay import Plan, replay
 from state.errors import InputError
 from state.observations import Batch, Detections
 from state.store import Store
@@ -124,6 +126,11 @@ def test_a_replay_closes_a_month_only_when_it_has_all_of_it(tmp_path, data_stop,
 def test_earlier_data_is_history_only(tmp_path, start, first):
     run(tmp_path, SPOTS, forecast_from=start)
     assert periods(tmp_path)[0] == first
+
+
+def test_a_cut_in_a_quiet_spell_closes_the_month_if_the_table_goes_on(tmp_path):
+    run(tmp_path, hot_spots(days("2020-01-01", "2020-07-01")[::14]), "2020-05-01")
+    assert periods(tmp_path)[-1] == "2020-05"
 
 
 def poll(first, stop):
@@ -243,14 +250,22 @@ def test_a_region_that_cannot_be_run_is_refused(tmp_path, options, message):
         run(tmp_path, SPOTS, **options)
 
 
-def test_auc_is_the_share_of_pairs_in_the_right_order():
-    rng = np.random.default_rng(0)
-    chance, burned = rng.integers(0, 5, 60) / 4, rng.random(60) < 0.4
-    pairs = np.sign(chance[burned][:, None] - chance[~burned])
-    assert targets.auc(chance, burned) == pytest.approx((pairs.mean() + 1) / 2)
-
-
 def test_crps_of_a_uniform_forecast_has_its_closed_form():
     kind, seen = targets.KINDS["burned_fraction"], np.array([0.0, 0.3, 1.0])
     crps, _ = kind.score({kind.variable: np.repeat(kind.levels[:, None], 3, axis=1)}, seen)
     np.testing.assert_allclose(crps, seen**2 - seen + 1 / 3, atol=1e-3)
+
+
+def test_a_feed_vouches_only_for_regions_inside_its_area(tmp_path):
+    for name, area in {"inside": (9, -2, 12, 0), "astride": (11, -2, 15, 0)}.items():
+        run(tmp_path / name, replace(poll("2020-01-01", "2020-03-05"), covered_area=area), live=True)
+    assert (periods(tmp_path / "inside"), periods(tmp_path / "astride")) == (["2020-03"], [])
+
+
+def test_a_replay_on_dask_gives_the_same_forecasts(tmp_path):
+    run(tmp_path / "here", SPOTS, models=["hurdle-dynamic"])
+    plan = Plan(regions=[region(models=["hurdle-dynamic"])], dask=DaskOptions(workers=0))
+    replay(Batch(detections=SPOTS), tmp_path / "dask", plan)
+    path = "forecast/fire_days/hurdle-dynamic"
+    xr.testing.assert_identical(dataset(tmp_path / "here", path), dataset(tmp_path / "dask", path))
+    assert len(periods(tmp_path / "dask", path)) == 6
