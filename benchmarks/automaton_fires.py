@@ -10,6 +10,7 @@ SHAPE, FRAMES, KNOWN = (20, 30), 45, 40
 # the ignition, which are set so that the shares of the three states are near those of their Table 2.
 COEFFICIENTS, CUT = np.array([-0.5, 0.95, 1.0]), 9.1
 WINDY_SHARE = 0.3
+DRIVER_MEMORY, DRIVER_SPREAD = 0.95, np.array([1.0, 0.7, 0.7])
 
 
 def counts(states, windy):
@@ -33,3 +34,12 @@ def simulated_fire(rng, driver=None, shape=SHAPE, frames=FRAMES):
         size=states.shape
     )
     return Sequence(states, heat, np.c_[np.zeros(frames), 3.0 * windy], np.arange(frames) / 60)
+
+
+def hidden_driver(rng, shape=SHAPE, frames=FRAMES):
+    """(frame, y, x) push of unseen weather: a fire-wide level and two gradients, each drifting as an AR(1)."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, size) for size in shape), indexing="ij")
+    weights = [rng.standard_normal(3)]
+    for _ in range(frames - 1):
+        weights.append(DRIVER_MEMORY * weights[-1] + np.sqrt(1 - DRIVER_MEMORY**2) * rng.standard_normal(3))
+    return np.tensordot(np.array(weights) * DRIVER_SPREAD, [np.ones(shape), y, x], axes=1)

@@ -13,7 +13,7 @@ from scipy import fft, special
 from assimilator.models.automaton.frames import Frame
 from assimilator.models.automaton.latent import paths_ahead
 from assimilator.models.automaton.lattice import BURNING, BURNT, UNBURNT, Wind
-from assimilator.models.automaton.links import Link, distribution
+from assimilator.models.automaton.links import SCALE, Link, distribution
 from assimilator.models.automaton.sampler import Draws
 from assimilator.models.automaton.tiers import (
     GAP,
@@ -28,7 +28,12 @@ from assimilator.models.automaton.transitions import Floats
 
 MEMBERS = 16
 CANDIDATES_A_MEMBER = 32
-PATCH_CELLS = 3.0  # the scale of a member's noise
+PATCH_CELLS, PATCH_SHARES = (
+    (3.0, 12.0),
+    (0.2, 0.8),
+)  # scales of a member's noise, and their shares of variance
+# On the probit scale. Simulated growth is more scattered than real growth, and so would seed too much more.
+LATER_STEP_OFFSET = -0.3
 LEAST_GAP_SLOPE = 0.02  # more time never means less fire
 NEGLIGIBLE_CHANCE = 1e-4
 TABLE_REACH, TABLE_STEPS = 16, 128  # the link is tabulated over ±16, in steps of 1/128
@@ -84,6 +89,7 @@ def simulate(
         fields = fields_of(states if step else states[:1])
         around = Surroundings.of(fields, wind, frame.lattice.cell, frame.new_fire and not step)
         latent_field = np.tensordot(members.latent[step].astype(np.float32), basis, axes=1)
+        latent_field += LATER_STEP_OFFSET * SCALE[link] * (step > 0)
         due = (hours > start) & (hours <= start + STEP_HOURS)
         gaps, which = np.unique(np.r_[hours[due] - start, STEP_HOURS], return_inverse=True)
         sums = np.zeros((*frame.lattice.shape, 3, gaps.size), np.float32)
@@ -123,10 +129,13 @@ def expected_burning(link: Link, frame: Frame, coefficients: Floats, wind: Wind,
 def patchy_noise(link: Link, shape: tuple[int, int], rng: Generator) -> Fields:
     """A periodic field with the link's distribution at each cell, so members burn in patches, not specks."""
     squared = fft.fftfreq(shape[0])[:, None] ** 2 + fft.rfftfreq(shape[1]) ** 2
-    gain = np.exp(-2 * (math.pi * PATCH_CELLS) ** 2 * squared)
-    field = fft.irfft2(fft.rfft2(rng.standard_normal(shape)) * gain, shape)
-    field = (field - field.mean()) / field.std()
-    return (field if link == "probit" else special.logit(special.ndtr(field))).astype(np.float32)
+    spectra = [np.exp(-4 * (math.pi * cells) ** 2 * squared) for cells in PATCH_CELLS]
+    power = np.average([spectrum / spectrum.sum() for spectrum in spectra], axis=0, weights=PATCH_SHARES)
+    field = fft.irfft2(fft.rfft2(rng.standard_normal(shape)) * np.sqrt(power), shape)
+    levels = (np.arange(field.size) + 0.5) / field.size
+    noise = np.empty(field.size, np.float32)
+    noise[field.argsort(axis=None)] = special.ndtri(levels) if link == "probit" else special.logit(levels)
+    return noise.reshape(shape)
 
 
 def _carried_forward(now: Fields, sums: Fields, unburnt: NDArray, burning: NDArray) -> Fields:

@@ -19,6 +19,7 @@ from assimilator.models.automaton.lattice import BURNING, BURNT, UNBURNT
 from assimilator.models.automaton.transitions import Floats, Transitions
 
 Link = Literal["probit", "logit"]
+SCALE = {"probit": 1.0, "logit": 1.7}  # σ(1.7 z) ≈ Φ(z)
 
 
 def distribution(link: Link, values: NDArray) -> NDArray:

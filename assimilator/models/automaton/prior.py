@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from assimilator.models.automaton.frames import Frame, observed_transitions
 from assimilator.models.automaton.latent import DynamicsPrior
-from assimilator.models.automaton.links import Link
+from assimilator.models.automaton.links import SCALE, Link
 from assimilator.models.automaton.posterior import Conditional, Prior
 from assimilator.models.automaton.tiers import BURNING_OUT, COVARIATES
 from assimilator.models.automaton.transitions import Floats, Transitions
@@ -22,10 +22,9 @@ from assimilator.models.scene import Scene
 PACKAGED = Path(__file__).with_name("prior.json")
 LONGEST_GAP_HOURS = 168.0  # a longer gap says little of the rule for a day
 PRIOR_FRAMES = 100  # the prior weighs as much as this many of the fire's own frames
-LEVEL_VARIANCE, PATTERN_VARIANCE = 0.35, 0.1  # of Y's first element and of the others, on the probit scale
+LEVEL_VARIANCE, PATTERN_VARIANCE = 0.7, 0.1  # of Y's first element and of the others, on the probit scale
 PERSISTENCE, PROPAGATOR_VARIANCE, NOISE_DEGREES = 0.1, 0.1**2, 20
 FIRE_WEIGHT = 1000
-LOGIT_SCALE = 1.7  # σ(1.7 z) ≈ Φ(z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Pooled:
         variance = np.array([LEVEL_VARIANCE, *[PATTERN_VARIANCE] * rank])[:rank]
         scale = np.ones(self.mean.size)
         scale[: -len(BURNING_OUT) - 1] = math.sqrt(1 + variance[:1].sum())
-        variance *= LOGIT_SCALE**2 if link == "logit" else 1
+        variance *= SCALE[link] ** 2
         precision = np.diag(np.r_[scale, 1 / variance])
         precision[: scale.size, : scale.size] = self.precision / np.outer(scale, scale)
         noise = variance * (1 - PERSISTENCE**2)

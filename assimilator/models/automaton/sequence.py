@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from assimilator.models.automaton.bases import bisquare_basis, eof_basis
 from assimilator.models.automaton.latent import DynamicsPrior, paths_ahead
@@ -17,7 +18,10 @@ from assimilator.models.automaton.transitions import Floats, Transitions
 
 COEFFICIENT_VARIANCE, START_VARIANCE, PROPAGATOR_VARIANCE = 5.0, 5.0, 2.0  # the paper's priors
 CUT_MEAN, CUT_VARIANCE = 5.0, 100.0  # proper, since a fire may have no burnt cell yet
-NOISE_VARIANCE = 1.0
+NOISE_VARIANCE = 0.1
+EOF_SMOOTHING = (
+    0.15  # of the lattice's side; sharp EOFs would trace the very transitions that are being fitted
+)
 EVEN_GAPS = 0.05  # gaps within this share of the median are all one step
 
 
@@ -105,7 +109,8 @@ def fit(sequence: Sequence, known: int, ahead: int, structure: Structure, draws:
     basis = bisquare_basis(past.states.shape[1:], structure.rank)[: structure.latent_rank]
     if structure.latent == "eof":
         fields = constructed_temperatures(past, schedule, link, ahead, rng)
-        basis = eof_basis(fields, structure.rank)
+        cells = EOF_SMOOTHING * np.sqrt(fields[0].size)
+        basis = eof_basis(ndimage.gaussian_filter(fields, (0, cells, cells)), structure.rank)
     rows = transitions(past, schedule, basis).grouped()
     prior = paper_prior(rows)
     _, kept = sample(link, rows, prior, cold_chain(link, rows, prior), draws // 2, draws, rng)
