@@ -110,7 +110,7 @@ def main() -> None:
     shapes = [outline.shape for outline, keep in zip(fires[0][-1].outlines, daily, strict=True) if keep]
     against_gibbs("Station fire", series_of(series.lattice, series.edges, shapes))
     against_size()
-    for nodes in (30, 100, 300):
+    for nodes in (30, 100):
         warm_against_cold(fires, LevelSet(nodes=nodes))
     forecast_cost([scene for fire in fires for scene in fire[::3]])
     against_scipy(fires[0][-1])

@@ -25,7 +25,7 @@ FORECAST_DRAWS = 128
 MOST_LAG_HOURS = 72.0  # of unseen growth before the issue time; an old perimeter is not a year-long run
 FIRST_DAY_M = 100.0  # before any growth is seen, a day's advance is guessed as this,
 FIRST_DAY_OF_SIZE = 0.1  # or as this share of √area if that is more
-_LIMITS = {"basis": (1, 20), "nodes": (8, 300), "history": (1, 100), "ess": (20, 100_000)}
+_LIMITS = {"basis": (1, 20), "nodes": (8, 100), "history": (1, 100), "ess": (20, 100_000)}
 
 
 @dataclass(frozen=True, eq=False)
