@@ -49,7 +49,8 @@ def report(title: str, history: History, first: int, models: dict[str, RegionMod
 
 def with_district_weather(history: History, shared: Path) -> History:
     """Last month's weather in the nearest district."""
-    table = pd.read_csv(shared / "data/regions/nepal/district_weather_monthly.csv.gz", parse_dates=["DATE"])
+    table = pd.read_csv(shared / "data/regions/nepal/district_weather_monthly.csv.gz")
+    table["DATE"] = pd.to_datetime(table["DATE"], format="mixed")
     wide = table.pivot_table(list(WEATHER.values()), "DATE", ["LAT", "LON"])
     rows = np.isin(wide.index.values.astype("datetime64[M]"), np.r_[history.periods[:1] - 1, history.periods])
     lat, lon = np.transpose(wide["T2M"].columns.tolist())

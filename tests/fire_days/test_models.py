@@ -163,3 +163,11 @@ def test_an_option_has_an_effect_and_is_checked(kind, option, value):
     assert abs(chances(kind(**{option: value}), history) - chances(kind(), history)).max() > 0.005
     with pytest.raises(ValueError, match=option):
         kind(**{option: 0})
+
+
+def test_the_hurdle_does_not_extrapolate_a_regionwide_shift_from_two_years():
+    history = changed(simulate(24), np.s_[12, :, :-1], 20)
+    warmth = np.zeros((25, 6, 7))
+    warmth[12], warmth[24] = 1, 5
+    informed = chances(Hurdle(), replace(history, covariates={"temperature": warmth}))
+    assert informed == pytest.approx(chances(Hurdle(), history), abs=1e-3)

@@ -87,12 +87,16 @@ def _like_next(history: History) -> NDArray[np.int64]:
 
 
 def _terms(history: History, months: NDArray[np.int64], cells: NDArray[np.bool_]) -> dict[str, Floats]:
-    """Each is (month, cell). A covariate counts if it is known both in a fitted month and in the last."""
+    """Each is (month, cell). A covariate counts if it is known both in a fitted month and in the last.
+
+    As in a fit to one month, only its pattern over the map is used. A shift of the whole region is one
+    observation a year, but the fit would count it once for each cell and extrapolate with false confidence.
+    """
     terms = {"(intercept)": np.ones((len(months), cells.sum()))}
     for name in sorted(history.covariates):
         values = history.covariates[name][months][:, cells]
         if np.isfinite(values[:-1]).any() and np.isfinite(values[-1]).any():
-            terms[name] = standardised(values)
+            terms[name] = np.stack([standardised(month) for month in values])
     if {"temperature", "relative_humidity"} <= terms.keys():
         terms["temperature:relative_humidity"] = terms["temperature"] * terms["relative_humidity"]
     return terms

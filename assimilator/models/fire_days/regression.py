@@ -43,7 +43,7 @@ class Belief:
         """Keeps this share of what the data have added to the prior."""
         precision = kept * self.precision + (1 - kept) * prior.precision
         pull = kept * self.precision @ self.mode + (1 - kept) * prior.precision @ prior.mode
-        return Belief(np.linalg.solve(precision, pull), precision)
+        return Belief(np.linalg.solve(precision, pull).astype(np.float64), precision)
 
     def given(self, evidence: Evidence) -> "Belief":
         """The Laplace posterior, by damped Fisher scoring from the present mode."""
@@ -56,7 +56,7 @@ class Belief:
             trial = mode + length * step
             likelihood, slope, curvature, *_ = evidence(trial)
             pull = self.precision @ (trial - self.mode)
-            if (density := likelihood - (trial - self.mode) @ pull / 2) > value:
+            if (density := likelihood - float((trial - self.mode) @ pull) / 2) > value:
                 mode, value, gradient, information, length = trial, density, slope - pull, curvature, 1.0
             else:
                 length /= 2

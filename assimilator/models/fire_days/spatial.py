@@ -102,7 +102,7 @@ class SpatialRegression:
         posterior = self.posterior(likelihood, theta, start)
         changes = [self._matrix(part) for part in np.exp(theta)[:, None] * [self._identity, self._graph]]
         departure = (theta - hyperprior[0]) / hyperprior[1]
-        value = posterior.log_marginal - departure @ departure / 2
+        value = posterior.log_marginal - float(departure @ departure) / 2
         gradient = np.array(list(map(posterior.prior_gradient, changes))) - departure / hyperprior[1]
         return _Visit(theta, posterior, value, gradient, np.stack(list(map(posterior.mode_slope, changes))))
 
