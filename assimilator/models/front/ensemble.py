@@ -20,8 +20,9 @@ from assimilator.models.front.predictor import Chances
 from assimilator.models.interface import LEAD_HOURS, NEVER
 from assimilator.models.scene import Scene
 
-_NOISE_SCALES = ((2.5, 0.5), (8.0, 0.5))  # width in cells, and share of the variance
-_CARRIED = 0.85  # a cell takes its noise from this much of the way back to the front
+_NOISE_WIDTHS = (2.5, 8.0)  # cells
+_FINE_SHARE, _FINE_CELLS = 0.6, 5.0  # fine noise fades with distance, so that long runs are broad
+_CARRIED = 0.94  # a cell takes its noise from this much of the way back to the front
 _FASTEST = 30_000.0  # m/h
 
 
@@ -36,31 +37,29 @@ def members_of(
     x, y = grid.x - _CARRIED * chances.from_front[0], grid.y[:, None] - _CARRIED * chances.from_front[1]
     rows, columns = cells_under(grid, x, y)
     rows, columns = rows - rows.min(), columns - columns.min()
-    noise = _smooth_noise((count, rows.max() + 1, columns.max() + 1), rng) * np.float32(math.sqrt(1 - shared))
+    shape = (count, rows.max() + 1, columns.max() + 1)
+    noise = np.stack([_smooth_noise(shape, width, rng) for width in _NOISE_WIDTHS], axis=-1)
+    fine = _FINE_SHARE / (1 + (chances.from_front**2).sum(axis=0).ravel() / (_FINE_CELLS * grid.cell) ** 2)
     levels = ndtri(1 - (np.arange(count) + rng.uniform(0.01, 0.99, count)) / count) * math.sqrt(shared)
-    noise += levels.astype(np.float32)[:, None, None]
-    curves = chances.burned.reshape(LEAD_HOURS.size, -1)
-    arrival = _fronts(
-        noise.reshape(count, -1),
-        (rows * noise.shape[2] + columns).ravel(),
-        curves,
-        np.where(burnt.ravel(), np.float32(-np.inf), ndtri(curves[-1])),
-        ndimage.maximum_filter(sources, 3).ravel(),
+    arrival = np.repeat(np.where(burnt, 0, NEVER).astype(np.uint8)[None], count, axis=0)
+    _fronts(
+        arrival.reshape(count, -1),
+        levels,
+        noise.reshape(count, -1, 2),
+        (rows * shape[2] + columns).ravel(),
+        np.sqrt((1 - shared) * np.column_stack([fine, 1 - fine])),
+        np.ascontiguousarray(chances.burned.reshape(LEAD_HOURS.size, -1).T),
+        np.flatnonzero(ndimage.maximum_filter(sources, 3) & ~burnt),
         np.full(burnt.size, grid.cell / _FASTEST),
         grid.columns,
-    ).reshape(count, *grid.shape)
-    arrival *= ~burnt
+    )
     return arrival
 
 
-def _smooth_noise(shape: tuple[int, int, int], rng: Generator) -> NDArray[np.float32]:
+def _smooth_noise(shape: tuple[int, int, int], width: float, rng: Generator) -> NDArray[np.float32]:
     """Independent fields with a variance of exactly 1 at each cell."""
-    total = np.zeros(shape, dtype=np.float32)
-    for width, share in _NOISE_SCALES:
-        down, across = (_bumps(size, width) for size in shape[1:])
-        white = rng.standard_normal((shape[0], down.shape[1], across.shape[1]), dtype=np.float32)
-        total += (np.float32(math.sqrt(share)) * down) @ white @ across.T
-    return total
+    down, across = (_bumps(size, width) for size in shape[1:])
+    return down @ rng.standard_normal((shape[0], down.shape[1], across.shape[1]), dtype=np.float32) @ across.T
 
 
 def _bumps(size: int, width: float) -> NDArray[np.float32]:
@@ -72,40 +71,49 @@ def _bumps(size: int, width: float) -> NDArray[np.float32]:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _fronts(
+    arrival: NDArray,
+    levels: NDArray,
     noise: NDArray,
     noise_at: NDArray,
+    loading: NDArray,
     curves: NDArray,
-    threshold: NDArray,
     seeds: NDArray,
     slowness: NDArray,
     columns: int,
-) -> NDArray[np.uint8]:
-    arrival = np.empty((noise.shape[0], threshold.size), np.uint8)
-    not_before, times = np.empty(threshold.size), np.empty(threshold.size)
-    for member in range(noise.shape[0]):
-        not_before[:] = np.inf
-        times[:] = np.inf
-        for cell in range(threshold.size):
-            value = noise[member, noise_at[cell]]
-            if value < threshold[cell]:
-                not_before[cell] = _hour_of(curves, cell, 0.5 * math.erfc(-value / math.sqrt(2)))
-                if seeds[cell]:
-                    times[cell] = not_before[cell]
-        march(times, slowness, not_before, columns, float(LEAD_HOURS[-1]))
-        for cell in range(threshold.size):
+) -> None:
+    """Fills `arrival`. A flood from the seeds finds a member's hours, so it costs only what it burns."""
+    size = slowness.size
+    not_before, times, place = np.full(size, np.inf), np.full(size, np.inf), np.zeros(size, np.int32)
+    queue, seen_by = np.empty(size, np.intp), np.full(size, -1, np.int32)
+    for member in range(len(noise)):
+        queue[: seeds.size], seen_by[seeds] = seeds, member
+        done, count = 0, seeds.size
+        while done < count:
+            cell = queue[done]
+            done += 1
+            fine, broad = noise[member, noise_at[cell], 0], noise[member, noise_at[cell], 1]
+            value = levels[member] + loading[cell, 0] * fine + loading[cell, 1] * broad
+            rank = 0.5 * math.erfc(-value / math.sqrt(2))
+            if rank >= curves[cell, -1]:
+                continue
+            not_before[cell] = _hour_of(curves, cell, rank)
+            for other in (cell - 1, cell + 1, cell - columns, cell + columns):
+                if 0 <= other < size and seen_by[other] != member and arrival[member, other]:
+                    queue[count], seen_by[other] = other, member
+                    count += 1
+        march(times, place, seeds, not_before[seeds], slowness, not_before, columns, float(LEAD_HOURS[-1]))
+        for cell in queue[:count]:
             arrival[member, cell] = np.ceil(min(max(times[cell], 0.0), NEVER))
-    return arrival
+            not_before[cell], times[cell], place[cell] = np.inf, np.inf, 0
 
 
 @numba.njit(cache=True, inline="always", error_model="numpy")
 def _hour_of(curves: NDArray, cell: int, rank: float) -> float:
-    """When the cell's probability, linear between leads, reaches `rank`."""
-    if rank <= curves[0, cell]:
+    """When the cell's probability, linear between leads, reaches a `rank` below its last."""
+    if rank <= curves[cell, 0]:
         return -1.0  # before the issue time, with an hour to get there
-    for lead in range(1, LEAD_HOURS.size):
-        low, high = curves[lead - 1, cell], curves[lead, cell]
-        if rank <= high:
-            return LEAD_HOURS[lead - 1] + (LEAD_HOURS[lead] - LEAD_HOURS[lead - 1]) * (rank - low) / (
-                high - low
-            )
-    return np.inf
+    lead = 1
+    while curves[cell, lead] < rank:
+        lead += 1
+    low, high = curves[cell, lead - 1], curves[cell, lead]
+    return LEAD_HOURS[lead - 1] + (LEAD_HOURS[lead] - LEAD_HOURS[lead - 1]) * (rank - low) / (high - low)

@@ -17,7 +17,7 @@ from assimilator.models.front.prior import ASSUMED_EFFECTS, Prior
 from assimilator.models.front.training import train
 from assimilator.models.scene import ChangeKind, Scene
 
-_SMOOTH_NOISE_SHARE = 0.1  # of a member's smooth noise acts on its whole front at once
+_SMOOTH_NOISE_SHARE = 0.08  # of a member's smooth noise acts on its whole front at once
 
 Scenes = Iterable[tuple[ChangeKind, Scene]]
 

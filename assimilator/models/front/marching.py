@@ -15,27 +15,38 @@ def arrival_time(
     A cell holds the front back until its `not_before`. Infinite slowness is a wall. Cells that are not
     reached by `limit` are infinite, and cost next to nothing.
     """
-    times = np.array(start, dtype=np.float64, order="C")
-    held = np.full(times.shape, -np.inf) if not_before is None else not_before
-    if not times.ndim == 2 or not times.shape == slowness.shape == held.shape:
+    held = np.full(start.shape, -np.inf) if not_before is None else not_before
+    if start.ndim != 2 or not start.shape == slowness.shape == held.shape:
         raise ValueError("the fields must share one two-dimensional shape")
-    pace, wait = (np.ascontiguousarray(field, dtype=np.float64).ravel() for field in (slowness, held))
-    march(times.ravel(), pace, wait, times.shape[1], float(limit))
-    return times
+    begin, pace, wait = (np.array(field, dtype=np.float64).ravel() for field in (start, slowness, held))
+    seeds, times = np.flatnonzero(begin < np.inf), np.full(start.size, np.inf)
+    march(
+        times, np.zeros(start.size, np.int32), seeds, begin[seeds], pace, wait, start.shape[1], float(limit)
+    )
+    return times.reshape(start.shape)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def march(times: Field, slowness: Field, not_before: Field, columns: int, limit: float) -> None:
-    """`arrival_time` on flat arrays, in place."""
+def march(
+    times: Field,
+    place: NDArray[np.int32],
+    seeds: NDArray[np.intp],
+    seed_times: Field,
+    slowness: Field,
+    not_before: Field,
+    columns: int,
+    limit: float,
+) -> None:
+    """`arrival_time` on flat arrays. It writes only to the cells that it reaches.
+
+    `times` must be infinite. `place` must be 0, and becomes a cell's place in the heap, then -1 once settled.
+    """
     size = times.size
-    # 0 untouched, -1 settled, else a cell's place in the heap, which counts from 1.
-    place = np.zeros(size, np.int32)
     heap, keys, count = np.empty(size + 1, np.int32), np.empty(size + 1), 0
-    for cell in range(size):
-        if times[cell] < np.inf and times[cell] <= limit:
+    for seed in range(seeds.size):
+        if seed_times[seed] <= limit:
             count += 1
-            _rise(heap, keys, place, count, cell, times[cell])
-        times[cell] = np.inf  # only settled cells have a time
+            _rise(heap, keys, place, count, seeds[seed], seed_times[seed])
     while count:
         cell = heap[1]
         times[cell] = keys[1]
