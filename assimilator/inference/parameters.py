@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from assimilator.inference.hyperparameters import maximise
 
@@ -19,6 +20,7 @@ Evidence = Callable[[Theta], tuple[float, Mapping[str, float]]]
 NUDGE = 1e-5
 _LINKS = {"log": np.exp, "logit": expit, "atanh": np.tanh, "identity": np.positive}
 _TOLERANCE = 0.02  # of log-density: a fifth of a standard deviation from the mode
+_PAIRS, _WIDENING, _DRAWS = 3, 1.1, 12  # pairs of points for each parameter; their spread; draws kept
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,6 @@ class Estimate:
     def theta(self) -> Theta:
         return dict(zip(self.names, self.centre.tolist(), strict=True))
 
-    def sigma_points(self) -> list[Theta]:
-        """Equally weighted points with this mean and covariance."""
-        spokes = np.sqrt(len(self.names)) * _root(self.covariance).T
-        return [dict(zip(self.names, point, strict=True)) for point in self.centre + np.r_[spokes, -spokes]]
-
 
 class HyperPosterior:
     def __init__(self, evidence: Evidence, parameters: Sequence[Parameter]) -> None:
@@ -83,50 +80,62 @@ class HyperPosterior:
             point, covariance = found.theta, None
         return Estimate(self._names, found.theta, found.covariance, self._evaluations, found.converged)
 
-    def moments(self, mode: Estimate) -> Estimate:
-        """The mean and covariance, allowing for skew.
+    def integrate(
+        self, mode: Estimate, rng: Generator, refinement: Callable[[Theta], float] = lambda _: 0.0
+    ) -> tuple[Estimate, list[Theta]]:
+        """The mean and covariance, and equally weighted draws, by importance sampling around the mode.
 
-        Under any density the gradient g has E[g] = 0 and E[g (θ - mean)ᵀ] = -I. A normal is moved and scaled
-        to meet both, with the expectations taken one standard deviation either way along each of its axes.
+        `refinement` is a small term that the evidence lacks. Taken as linear, it shifts the whole posterior.
         """
-        centre, covariance = mode.centre, self._covariance_at(mode.centre)
-        for _ in range(2):
-            root, (middle, ahead, behind) = _root(covariance), self._gradients_around(centre, covariance)
-            whitened = self._inverse((behind - ahead) @ root / 2, root.T * self._sd**-2 @ root)
-            covariance = root @ whitened @ root.T
-            expected = middle + ((ahead + behind) / 2 - middle).sum(axis=0)
-            step = covariance @ expected
-            centre = centre + step / max(1, np.sqrt(step @ expected) / 2)  # no further than the points reach
-        return Estimate(self._names, centre, covariance, self._evaluations, mode.converged)
+        size, laplace = len(self._names), self._covariance_at(mode.centre)
+        normals = _balanced_normals(rng, _PAIRS * size, size)
+        points = mode.centre + _WIDENING * normals @ np.linalg.cholesky(laplace).T
+        values, gradients = map(np.array, zip(*map(self._density_or_nothing, points), strict=True))
+        weights = softmax(values + (normals**2).sum(axis=1) / 2)
+        weights = np.minimum(weights, len(weights) ** -0.5)  # truncated, after Ionides (2008)
+        weights /= weights.sum()
+        # The gradient has mean 0 under any density, and cancels all the sampling error under a normal one.
+        mean = weights @ (points + gradients @ laplace)
+        worth = 1 / (weights @ weights)
+        sampled = (points - mean).T * weights @ (points - mean)
+        covariance = (worth * sampled + size * laplace) / (worth + size)
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+        shift = self._shift(refinement, mode.centre, np.linalg.cholesky(laplace))
+        estimate = Estimate(self._names, mean + shift, covariance, self._evaluations, mode.converged)
+        return estimate, [self._named(point + shift) for point in points[chosen]]
 
-    def _gradients_around(self, centre: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
-        spokes = _root(covariance).T
-        ahead, behind = (np.array([self._density(centre + side * s)[1] for s in spokes]) for side in (1, -1))
-        return self._density(centre)[1], ahead, behind
+    def _shift(self, refinement: Callable[[Theta], float], centre: Floats, root: Floats) -> Floats:
+        here, step = refinement(self._named(centre)), 0.2
+        slope = np.array([refinement(self._named(centre + step * axis)) - here for axis in root.T]) / step
+        return root @ slope / max(1, float(np.linalg.norm(slope)) / 2)  # beyond two sds it is not small
+
+    def _named(self, point: Floats) -> Theta:
+        return dict(zip(self._names, point.tolist(), strict=True))
+
+    def _density_or_nothing(self, point: Floats) -> tuple[float, Floats]:
+        try:
+            return self._density(point)
+        except np.linalg.LinAlgError:
+            return -np.inf, np.zeros_like(point)
 
     def _density(self, point: Floats) -> tuple[float, Floats]:
         self._evaluations += 1
-        value, gradient = self._evidence(dict(zip(self._names, point.tolist(), strict=True)))
+        value, gradient = self._evidence(self._named(point))
         score = (point - self._mean) / self._sd
         return value - score @ score / 2, np.array(
             [gradient[name] for name in self._names]
         ) - score / self._sd
 
     def _covariance_at(self, point: Floats) -> Floats:
+        """Away from the mode a curvature may be negative or nil: take its size, at least half the prior's."""
         here, step = self._density(point)[1], 0.02
-        bends = (
-            np.array([here - self._density(point + nudge)[1] for nudge in step * np.eye(len(point))]) / step
-        )
-        return self._inverse(bends, np.diag(self._sd**-2))
-
-    @staticmethod
-    def _inverse(curvature: Floats, prior: Floats) -> Floats:
-        """Away from the mode a curvature may be negative or nil: take its size, and no less than the prior's."""
-        root = np.linalg.inv(np.linalg.cholesky(prior))
-        sizes, axes = np.linalg.eigh(root @ (curvature + curvature.T) @ root.T / 2)
-        return root.T @ (axes / np.maximum(np.abs(sizes), 0.5)) @ axes.T @ root
+        bends = np.array([here - self._density(point + nudge)[1] for nudge in step * np.eye(len(point))])
+        scale = np.outer(self._sd, self._sd)
+        sizes, axes = np.linalg.eigh((bends + bends.T) / (2 * step) * scale)
+        return (axes / np.maximum(np.abs(sizes), 0.5)) @ axes.T * scale
 
 
-def _root(covariance: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(covariance)
-    return axes * np.sqrt(np.maximum(variances, 1e-12))
+def _balanced_normals(rng: Generator, pairs: int, size: int) -> Floats:
+    """Mirrored draws, whose mean is exactly 0 and whose covariance is exactly I."""
+    half = np.linalg.qr(rng.standard_normal((pairs, size)))[0] * np.sqrt(pairs)
+    return np.r_[half, -half]

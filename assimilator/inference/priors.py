@@ -18,6 +18,7 @@ Precision = tuple[Floats, float]
 """The entries of a precision matrix, and its log-determinant."""
 
 _ISLAND_SD = 3.0
+_MEAN_SD = 0.003  # stands for 0, which has no precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def independent(sds: ArrayLike) -> Prior:
 
 def car(graph: sparse.csr_array, name: str) -> Prior:
     """Q = (λ G + (1 - λ) I) / sd², the proper CAR of Leroux et al. (2000). λ is the `dependence`."""
-    sd, dependence = positive(f"{name}_sd", 1, 1.5), Parameter(f"{name}_dependence", "logit", 2, 2)
+    sd, dependence = positive(f"{name}_sd", 1.5), Parameter(f"{name}_dependence", "logit", 2, 2)
     links, analysis, size = graph.tocoo(), Analysis(graph), graph.shape[0]
 
     @lru_cache(maxsize=4)
@@ -55,7 +56,7 @@ def intrinsic_car(graph: sparse.csr_array, name: str) -> Prior:
 
     The log-determinant lacks a constant.
     """
-    sd, links, size = positive(f"{name}_sd", 1, 1.5), graph.tocoo(), graph.shape[0]
+    sd, links, size = positive(f"{name}_sd", 1.5), graph.tocoo(), graph.shape[0]
     anchors = np.unique(components(graph), return_index=True)[1]
     pinned = ((links.row == links.col) & np.isin(links.row, anchors)) / _ISLAND_SD**2
 
@@ -78,6 +79,20 @@ def autoregressive(size: int, correlation: Parameter | float, sd: Parameter | No
     return Prior(size, pattern.row, pattern.col, learnt, precision)
 
 
+def centred_autoregressive(seen: NDArray[np.bool_], correlation: Parameter, sd: Parameter) -> Prior:
+    """An AR(1) series less its mean over the `seen` times, so that it cannot stand in for a constant."""
+    size = len(seen)
+    rows, columns = np.indices((size, size))
+    centring = np.eye(size) - seen / seen.sum()
+
+    def precision(theta: Theta) -> Precision:
+        covariance = centring @ correlation(theta) ** np.abs(rows - columns) @ centring.T + _MEAN_SD**2
+        unit = np.linalg.inv(covariance).ravel(), -np.linalg.slogdet(covariance)[1]
+        return _scaled(unit, sd(theta), size)
+
+    return Prior(size, rows.ravel(), columns.ravel(), (sd, correlation), precision)
+
+
 def separable(outer: Prior, inner: Prior) -> Prior:
     """The Kronecker product: `inner` varies fastest."""
 
@@ -90,22 +105,19 @@ def separable(outer: Prior, inner: Prior) -> Prior:
     return Prior(outer.size * inner.size, rows, columns, outer.parameters + inner.parameters, precision)
 
 
-def shared(common: Prior, own: Prior, loading: Parameter, count: int) -> Prior:
-    """Two fields, one after the other: `common`, and `own` + loading × `common` in their first `count` nodes."""
+def shared(common: Prior, own: Prior, loading: Parameter) -> Prior:
+    """Two fields on the same nodes, one after the other: `common`, and `own` + loading × `common`."""
     rows, columns, shift = own.rows, own.columns, common.size
-    left, right = np.flatnonzero(rows < count), np.flatnonzero(columns < count)
-    both = np.intersect1d(left, right)
 
     def precision(theta: Theta) -> Precision:
         (first, first_log_det), (second, second_log_det) = common.precision(theta), own.precision(theta)
-        weight = loading(theta)
-        crossed = -weight * second[left], -weight * second[right], weight**2 * second[both]
-        return np.concatenate([first, second, *crossed]), first_log_det + second_log_det
+        weights = -loading(theta), -loading(theta), loading(theta) ** 2, 1
+        return np.r_[first, np.outer(weights, second).ravel()], first_log_det + second_log_det
 
     return Prior(
-        common.size + own.size,
-        np.r_[common.rows, rows + shift, rows[left], rows[right] + shift, rows[both]],
-        np.r_[common.columns, columns + shift, columns[left] + shift, columns[right], columns[both]],
+        2 * shift,
+        np.r_[common.rows, rows, rows + shift, rows, rows + shift],
+        np.r_[common.columns, columns + shift, columns, columns, columns + shift],
         (*common.parameters, *own.parameters, loading),
         precision,
     )

@@ -1,7 +1,6 @@
 """Gaussian processes on points: their covariances, and two approximations with sparse precisions."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,10 +31,10 @@ class PoweredExponential:
     nugget: Parameter
 
     @classmethod
-    def named(cls, name: str, typical_km: float) -> "PoweredExponential":
+    def named(cls, name: str, spacing_km: float) -> "PoweredExponential":
         return cls(
             positive(f"{name}_sd", 1.5),
-            positive(f"{name}_range_km", typical_km),
+            positive(f"{name}_range_km", 4 * spacing_km),
             Parameter(f"{name}_smoothness", "logit", 0, 0.7),
             positive(f"{name}_nugget", 0.3),
         )
@@ -103,13 +102,11 @@ def predictive_process(points: Floats, knots: Floats, covariance: PoweredExponen
     plus independent noise with the variance that kriging leaves (Finley et al. 2009) and the nugget."""
     size, rank = len(points), len(knots)
     distances, which = np.unique(cdist(np.r_[points, knots], knots).round(3), return_inverse=True)
-    names = [parameter.name for parameter in covariance.parameters]
 
-    @lru_cache(maxsize=2)  # a field that is shared is asked again while the other's parameters vary
-    def precision(*values: float) -> Precision:
-        theta = dict(zip(names, values, strict=True))
+    def precision(theta: Theta) -> Precision:
         cross = covariance(distances, theta)[which]
-        basis = cross[:size] @ np.linalg.inv(np.linalg.cholesky(cross[size:])).T
+        jitter = 1e-8 * cross[size, 0] * np.eye(rank)  # a smooth field's knots are nearly dependent
+        basis = cross[:size] @ np.linalg.inv(np.linalg.cholesky(cross[size:] + jitter)).T
         left = covariance.sd(theta) ** 2 - np.einsum("ij,ij->i", basis, basis)
         weight = 1 / (np.maximum(left, 0) + covariance.nugget(theta) ** 2)
         pull = basis * -weight[:, None]
@@ -119,6 +116,4 @@ def predictive_process(points: Floats, knots: Floats, covariance: PoweredExponen
     point, knot = np.repeat(np.arange(size), rank), size + np.tile(np.arange(rank), size)
     one, other = size + np.indices((rank, rank)).reshape(2, -1)
     rows, columns = np.r_[np.arange(size), point, knot, one], np.r_[np.arange(size), knot, point, other]
-    return Prior(
-        size + rank, rows, columns, covariance.parameters, lambda t: precision(*(t[n] for n in names))
-    )
+    return Prior(size + rank, rows, columns, covariance.parameters, precision)

@@ -70,8 +70,9 @@ class Neighbourhoods:
             right[:, own], right[:-own, own + 1] = white, white[:-own]
             solved = lapack.dtrtrs(root, right, lower=1, trans=1, overwrite_b=1)[0]
             # With everything less with the neighbours alone, of K⁻¹ r rᵀ K⁻¹ - K⁻¹.
-            signs = np.r_[-np.ones(own), 1.0, -1.0]
-            slope = blas.dgemm(1.0, solved * signs, solved, trans_b=1)
+            signed = -solved
+            signed[:, own] = solved[:, own]
+            slope = blas.dgemm(1.0, signed, solved, trans_b=1)
             _gather(slope, total, block.pairs, block.member, block.time, self._scale[block.site])
         return total
 

@@ -53,16 +53,18 @@ class Hierarchy(ABC):
     def panel(self, history: History, places: Floats | None = None) -> Panel | None:
         return panel_of(history, self.variance == "cell", places)
 
-    def fit(self, panel: Panel, earlier: Sequence[Estimate] = (), integrate: bool = False) -> Fit:
-        """At the hyperparameters' mode; or averaged over them, which intervals need and forecasts do not."""
+    def fit(self, panel: Panel, earlier: Sequence[Estimate] = (), rng: Generator | None = None) -> Fit:
+        """At the hyperparameters' mode; with `rng`, averaged over them, as intervals need."""
         parts: dict[Part, PartFit] = {}
         estimates, parameters = [], []
         for index, stage in enumerate(self.stages(panel)):
             system = stage(parts)
             hyper = HyperPosterior(system.evidence, system.parameters)
             estimate = hyper.mode(earlier[index] if index < len(earlier) else None)
-            estimate = hyper.moments(estimate) if integrate else estimate
-            fits = [system.posterior(t) for t in (estimate.sigma_points() if integrate else [estimate.theta])]
+            draws = [estimate.theta]
+            if rng:
+                estimate, draws = hyper.integrate(estimate, rng, system.refinement)
+            fits = [system.posterior(theta) for theta in draws]
             parts |= {part: PartFit.mixture([fit[part] for fit in fits]) for part in fits[0]}
             estimates.append(estimate)
             parameters += system.parameters

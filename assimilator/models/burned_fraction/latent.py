@@ -66,6 +66,20 @@ class LatentSystem:
                 gradient[width.name] += _column_gradient(fit, start + regression.names.index(name), change)
         return fit.log_marginal_given(sum(log_det for _, log_det in precisions)), gradient
 
+    def refinement(self, theta: Theta) -> float:
+        """A few years of yes or no make a cell's posterior skewed (Shun and McCullagh 1995).
+
+        The term in cubed covariances is summed only within each site, whose years share nearly all theirs.
+        """
+        if not (rows := self._rows.get("ignition")):
+            return 0.0
+        fit = self._fit(theta, [prior.precision(theta) for prior in self._priors])
+        variance, second, third = (np.asarray(x)[rows] for x in (fit.predictor_variance(), *fit.terms[2:]))
+        shift = (fit.model.design @ (fit.mean() - fit.mode))[rows]
+        within_sites = (third * variance**1.5).reshape(self._panel.logit.shape).sum(axis=0)
+        fourth = second * (1 - 6 * second)
+        return within_sites @ within_sites / 12 - (third * variance) @ shift / 4 - fourth @ variance**2 / 8
+
     def posterior(self, theta: Theta) -> dict[Part, PartFit]:
         fit = self._fit(theta, [prior.precision(theta) for prior in self._priors])
         latent, shape = fit.mean(), self._panel.logit.shape

@@ -82,7 +82,7 @@ def panel_of(history: History, own_scales: bool, places: Floats | None = None) -
 
 
 def fire_prone(values: Floats, wraps: bool) -> Mask:
-    """The observed cells that have burned, or that touch one that has. The rest are mostly sea, ice or sand."""
+    """The observed cells that have burned, or touch one that has. The rest are mostly sea, ice or sand."""
     near = ndimage.maximum_filter(
         (values > 0).any(axis=0), 3, mode=("constant", "wrap" if wraps else "constant")
     )

@@ -1,7 +1,7 @@
 """The two parts of every model, ignition and size: their regressions, and what a fit says of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -12,15 +12,18 @@ from assimilator.models.burned_fraction.kernel import Kernel
 
 Floats = NDArray[np.float64]
 Part = Literal["ignition", "size"]
+PARTS: tuple[Part, ...] = ("ignition", "size")
 
 NOISE = positive("noise_sd", 0.7, 0.8)
-DRIFT_SD = positive("drift_sd", 0.3, 0.7)
+DRIFT_SD = 0.3  # in logit
 DRIFT_CORRELATION = 0.95  # a year; a history of decades cannot tell it from the drift's size
 _INTERCEPT_SD = {
     "ignition": 5.0,
     "size": 30.0,
 }  # a region that always burns must not send its odds to infinity
 _COEFFICIENT_SD = 2.5
+PREVIOUS_BURN = "previous_burn"
+_FUEL_SD = 0.25  # tight, since a short series overstates how far one year undoes the last (Nickell 1981)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,11 @@ class Regression:
 
     @property
     def prior_sds(self) -> Floats:
-        return np.r_[_INTERCEPT_SD[self.part], np.full(len(self.columns), _COEFFICIENT_SD)]
+        slopes = [_FUEL_SD if name == PREVIOUS_BURN else _COEFFICIENT_SD for name in self.columns]
+        return np.array([_INTERCEPT_SD[self.part], *slopes])
+
+    def with_column(self, name: str, by_site: Floats) -> "Regression":
+        return replace(self, columns={**self.columns, name: np.broadcast_to(by_site, self.shape)})
 
     def column(self, name: str, theta: Theta) -> Floats:
         if self.kernel and name in self.bandwidths:
@@ -88,5 +95,8 @@ class System(Protocol):
     parameters: tuple[Parameter, ...]
 
     def evidence(self, theta: Theta) -> tuple[float, Mapping[str, float]]: ...
+
+    def refinement(self, theta: Theta) -> float:
+        """What the Laplace approximation leaves out of the evidence, to the next order."""
 
     def posterior(self, theta: Theta) -> dict[Part, PartFit]: ...

@@ -24,8 +24,8 @@ class SpaceTimeSystem:
 
     def __init__(self, panel: Panel, regression: Regression, neighbours: int, memory: bool) -> None:
         self._panel, self._regression, self._neighbours = panel, regression, neighbours
-        self._level = PoweredExponential.named("size", 4 * panel.step_km)
-        self._drift = (DRIFT_SD, positive("drift_range_km", panel.step_km)) if memory else ()
+        self._level = PoweredExponential.named("size", panel.step_km)
+        self._drift = _drift_parameters(panel.step_km) if memory else ()
         self._anomaly_sd = positive("anomaly_sd", 0.7)
         self._shape = (  # in the order of `gneiting`'s arguments
             positive("anomaly_range_km", 2 * panel.step_km),
@@ -46,8 +46,9 @@ class SpaceTimeSystem:
         table[0] = self._level(distance, theta)
         table[0, 0] += self._level.nugget(theta) ** 2
         if self._drift:
-            sd, reach = (parameter(theta) for parameter in self._drift)
-            table[0] += sd**2 * np.exp(-distance / reach) * DRIFT_CORRELATION**lag
+            sd, reach, nugget = (parameter(theta) for parameter in self._drift)
+            in_space = sd**2 * np.exp(-distance / reach) + nugget**2 * (distance == 0)
+            table[0] += in_space * DRIFT_CORRELATION**lag
         table[1] = self._anomaly_sd(theta) ** 2 * gneiting(distance, lag, *(p(theta) for p in self._shape))
         table[1, 0, 0] += noise * NOISE(theta) ** 2
         return table
@@ -63,6 +64,9 @@ class SpaceTimeSystem:
             p.name: float(np.vdot(slope, self.table(self._blocks.distances, p.nudged(theta)) - table)) / NUDGE
             for p in self.parameters
         }
+
+    def refinement(self, theta: Theta) -> float:
+        return 0.0
 
     def posterior(self, theta: Theta) -> dict[Part, PartFit]:
         """Universal kriging from the nearest sites, on every side."""
@@ -90,3 +94,11 @@ class SpaceTimeSystem:
         coefficients = covariance @ (design.T @ response)
         misfit = response @ (response - design @ coefficients)
         return -(misfit + log_det + len(white) * np.log(2 * np.pi)) / 2, coefficients, covariance
+
+
+def _drift_parameters(step_km: float) -> tuple[Parameter, ...]:
+    return (
+        positive("drift_sd", DRIFT_SD, 0.7),
+        positive("drift_range_km", 2 * step_km),
+        positive("drift_nugget", DRIFT_SD / 2, 0.7),
+    )

@@ -1,6 +1,6 @@
 """The five models of Amaral-Turkman et al., each a choice of regressions and random effects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
@@ -15,7 +15,7 @@ from assimilator.models.burned_fraction.hierarchy import Hierarchy, Stage
 from assimilator.models.burned_fraction.kernel import Kernel
 from assimilator.models.burned_fraction.latent import LatentSystem
 from assimilator.models.burned_fraction.panel import Panel
-from assimilator.models.burned_fraction.parts import Part, PartFit, Regression, System
+from assimilator.models.burned_fraction.parts import PARTS, PREVIOUS_BURN, Part, PartFit, Regression, System
 from assimilator.models.burned_fraction.spacetime import SpaceTimeSystem
 
 _GWR_REACH = 8  # cells; the kernel is cut off here
@@ -25,25 +25,22 @@ _ADJACENT = 1.5  # cells: the eight around
 @dataclass(frozen=True)
 class _Variant(Hierarchy):
     def regression(self, panel: Panel, part: Part) -> Regression:
-        fuel = {"previous_burn": panel.previous_burn()} if self.memory and part == "size" else {}
+        fuel = {PREVIOUS_BURN: panel.previous_burn()} if self.memory and part == "size" else {}
         return Regression(part, panel.logit.shape, panel.covariates | fuel)
 
-    def _drift(self, panel: Panel) -> list[Effect]:
-        return [effects.drift(panel)] if self.memory else []
+    def _latent(self, panel: Panel, parts: Sequence[Part], *random: Effect) -> System:
+        drift = [effects.drift(panel)] if self.memory else []
+        return LatentSystem(panel, [self.regression(panel, part) for part in parts], [*random, *drift])
 
-    def _joint(self, panel: Panel, make: FieldPrior) -> Sequence[Stage]:
-        """Both parts at once, tied by a shared field."""
-        parts: tuple[Part, ...] = ("ignition", "size")
-        years = [effects.year_effect(panel, part) for part in parts]
-        random = [effects.shared_fields(panel, make), *years, *self._drift(panel)]
-        return [lambda _: LatentSystem(panel, [self.regression(panel, part) for part in parts], random)]
+    def _in_turn(self, panel: Panel, size: Callable[[], System], make: FieldPrior) -> Sequence[Stage]:
+        """A costly size is fitted alone, with no Newton steps. Its field is then a covariate of ignition."""
 
-    def _ignition_given_size(self, panel: Panel, make: FieldPrior, fitted: dict[Part, PartFit]) -> System:
-        """For a size that is costly to fit, and so is fitted alone: its field enters here as a covariate."""
-        regression, level = self.regression(panel, "ignition"), fitted["size"].level
-        columns = {**regression.columns, "size_field": np.broadcast_to(level, panel.logit.shape)}
-        random = [effects.field(panel, "ignition", make), effects.year_effect(panel, "ignition")]
-        return LatentSystem(panel, [replace(regression, columns=columns)], random)
+        def ignition(fitted: dict[Part, PartFit]) -> System:
+            regression = self.regression(panel, "ignition").with_column("size_field", fitted["size"].level)
+            random = [effects.field(panel, "ignition", make), effects.year_effect(panel, "ignition")]
+            return LatentSystem(panel, [regression], random)
+
+        return [lambda _: size(), ignition]
 
 
 @dataclass(frozen=True)
@@ -58,9 +55,9 @@ class Areal(_Variant):
             raise ValueError(f'field must be "car" or "intrinsic", not {self.field!r}')
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
-        return self._joint(
-            panel, partial(priors.car if self.field == "car" else priors.intrinsic_car, panel.graph())
-        )
+        make = partial(priors.car if self.field == "car" else priors.intrinsic_car, panel.graph())
+        years = [effects.year_effect(panel, part) for part in PARTS]
+        return [lambda _: self._latent(panel, PARTS, effects.shared_fields(panel, make), *years)]
 
 
 @dataclass(frozen=True)
@@ -68,11 +65,9 @@ class ArealKernel(Areal):
     """`Areal` on covariates averaged over each cell and its neighbours, with a bandwidth for each part."""
 
     def regression(self, panel: Panel, part: Part) -> Regression:
-        width = positive(f"{part}_bandwidth_km", panel.step_km, 0.6)
+        widths = dict.fromkeys(panel.covariates, positive(f"{part}_bandwidth_km", panel.step_km, 0.6))
         kernel = Kernel(panel.points, _ADJACENT * panel.step_km)
-        return replace(
-            super().regression(panel, part), kernel=kernel, bandwidths=dict.fromkeys(panel.covariates, width)
-        )
+        return replace(super().regression(panel, part), kernel=kernel, bandwidths=widths)
 
 
 @dataclass(frozen=True)
@@ -87,12 +82,9 @@ class Gwr(_Variant):
         return replace(plain, kernel=Kernel(panel.points, _GWR_REACH * panel.step_km), bandwidths=widths)
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
-        car = partial(priors.car, panel.graph())
-        random = [effects.field(panel, "size", car), effects.markov_anomalies(panel), *self._drift(panel)]
-        return [
-            lambda _: LatentSystem(panel, [self.regression(panel, "size")], random),
-            partial(self._ignition_given_size, panel, car),
-        ]
+        make = partial(priors.car, panel.graph())
+        random = effects.field(panel, "size", make), effects.markov_anomalies(panel)
+        return self._in_turn(panel, partial(self._latent, panel, ["size"], *random), make)
 
 
 @dataclass(frozen=True)
@@ -109,14 +101,14 @@ class Gneiting(_Variant):
             raise ValueError(f"neighbours must be from 1 to 40, not {self.neighbours}")
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
-        def process(name: str) -> priors.Prior:
-            covariance = processes.PoweredExponential.named(name, 4 * panel.step_km)
+        def make(name: str) -> priors.Prior:
+            covariance = processes.PoweredExponential.named(name, panel.step_km)
             return processes.nearest_neighbour_process(panel.points, covariance, self.neighbours)
 
-        return [
-            lambda _: SpaceTimeSystem(panel, self.regression(panel, "size"), self.neighbours, self.memory),
-            partial(self._ignition_given_size, panel, process),
-        ]
+        size = self.regression(panel, "size")
+        if np.ptp(panel.scale) > 0:  # unsteady cells burn less, which would pass for anomalies that last
+            size = size.with_column("cell_scale", panel.scale)
+        return self._in_turn(panel, partial(SpaceTimeSystem, panel, size, self.neighbours, self.memory), make)
 
 
 @dataclass(frozen=True)
@@ -136,8 +128,9 @@ class PredictiveProcess(_Variant):
         burned = panel.points[panel.has_burned]
         knots = burned[processes.spread_out(burned, self.knots)]
 
-        def process(name: str) -> priors.Prior:
-            covariance = processes.PoweredExponential.named(name, 4 * panel.step_km)
+        def make(name: str) -> priors.Prior:
+            covariance = processes.PoweredExponential.named(name, panel.step_km)
             return processes.predictive_process(panel.points, knots, covariance)
 
-        return self._joint(panel, process)
+        random = effects.field(panel, "size", make), effects.year_effect(panel, "size")
+        return self._in_turn(panel, partial(self._latent, panel, ["size"], *random), make)
