@@ -1,6 +1,7 @@
 """Runs tasks on dask, and turns whatever happens to them into plain results."""
 
 import logging
+import math
 import os
 import threading
 import time
@@ -17,11 +18,13 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 from pydantic import BaseModel, NonNegativeInt
 
+from assimilator.clock import ClockWatch
 from state.durations import Duration
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 _LOCAL_SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,  # the desks count retries
+    "distributed.deploy.lost-worker-timeout": "10 minutes",  # else a slow restart loses a worker for good
     "distributed.worker.lifetime.duration": "6 hours",
     "distributed.worker.lifetime.stagger": "1 hour",
     "distributed.worker.lifetime.restart": True,
@@ -39,6 +42,7 @@ _LOCAL_SETTINGS = {
 _LOOPBACK = "127.0.0.1:0"
 _RECONNECT_S = 2.0
 _CENSUS_S = 2.0
+_SHORTHANDED_S = 60.0
 log = logging.getLogger(__name__)
 
 
@@ -71,6 +75,8 @@ class Pool:
         self._running: dict[Hashable, tuple[Future, float]] = {}
         self._threads = 0
         self._next_connect = self._next_census = 0.0
+        self._short_since = math.inf
+        self._clock = ClockWatch()
 
     def __contains__(self, ticket: Hashable) -> bool:
         return ticket in self._running
@@ -84,6 +90,10 @@ class Pool:
             self._connect()
         elif time.monotonic() >= self._next_census:
             self._count_threads()
+        if self._needs_new_workers():
+            self._threads = 0
+            if not self._running:
+                self._connect()
         return max(self._threads - len(self._running), 0)
 
     def submit(self, ticket: Hashable, task: Callable[[], Any]) -> None:
@@ -93,6 +103,10 @@ class Pool:
         self._running[ticket] = future, time.monotonic()
 
     def collect(self) -> list[Result]:
+        if self._clock.jump_s():
+            lost = [Result(ticket, lost=True) for ticket in self._running]
+            self.close()
+            return lost
         limit, results = self.options.task_timeout.total_seconds(), []
         for ticket, (future, began) in list(self._running.items()):
             if future.client.status != "running":
@@ -138,7 +152,16 @@ class Pool:
             self._report(f"dask at {self.options.address or 'this machine'} cannot be reached: {error}")
             self._next_connect = time.monotonic() + _RECONNECT_S
         else:
+            self._short_since = math.inf
             self._count_threads()
+
+    def _needs_new_workers(self) -> bool:
+        """A local worker whose restart failed never comes back, so the cluster is replaced."""
+        if self._cluster is None or self._threads >= len(self._cluster.worker_spec):
+            self._short_since = math.inf
+        else:
+            self._short_since = min(self._short_since, time.monotonic())
+        return time.monotonic() - self._short_since > _SHORTHANDED_S
 
     def _count_threads(self) -> None:
         assert self._client is not None

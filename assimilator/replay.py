@@ -17,7 +17,7 @@ from assimilator.pool import DaskOptions, Pool
 from assimilator.work import Desk
 from feeds import files
 from state.errors import InputError
-from state.observations import Batch, Gridded, SetAside, to_datetime, to_datetime64
+from state.observations import Batch, SetAside, to_datetime, to_datetime64
 from state.store import Store
 from state.writer import Writer
 
@@ -77,7 +77,8 @@ def replay(
     with Writer(store) as writer, Pool(plan.dask) as pool:
         engine = Engine(writer, pool, open_desks, clock=lambda: now)
         with engine.commit() as commit:
-            engine.accept(FEED, cut(batch, plan.until) if plan.until else batch, commit)
+            # A region ignores what is later than `now` by itself, and so can tell a quiet spell from the end.
+            engine.accept(FEED, _cut(batch, plan.until) if plan.until and plan.lineup else batch, commit)
         engine.drain(report)
         report()
 
@@ -97,17 +98,12 @@ def newest_time(batch: Batch) -> datetime | None:
     )
 
 
-def cut(batch: Batch, until: datetime) -> Batch:
+def _cut(batch: Batch, until: datetime) -> Batch:
     """Without what is dated later."""
     last = to_datetime64(until)
-    grids = [
-        Gridded(grid.kind, grid.data.sel(time=slice(None, last))) if "time" in grid.data.dims else grid
-        for grid in batch.grids
-    ]
     return replace(
         batch,
         perimeters=tuple(perimeter for perimeter in batch.perimeters if perimeter.time <= until),
         detections=batch.detections[batch.detections.time <= last],
         weather=tuple(weather for weather in batch.weather if weather.issued <= until),
-        grids=tuple(grid for grid in grids if grid.data.sizes.get("time", 1)),
     )

@@ -100,6 +100,8 @@ def _add_forecasts(
             "lacked": list(product.lacked),
         }
     rows = {model: [record.forecasts[model][key] for key in ("path", "row")] for model in outcome.products}
-    standing = [entry for entry in record.standing if entry["issued"] >= iso(issued - STANDS_FOR)]
+    # By the observations' time, not the clock's, which may have jumped.
+    oldest = iso(datetime.fromtimestamp(summary.observed_hour * 3600, UTC) - STANDS_FOR)
+    standing = [entry for entry in record.standing if entry["issued"] >= oldest]
     standing.append({"issued": record.issued, "grid": asdict(summary.grid), "rows": rows})
     record.standing = sorted(standing, key=lambda entry: entry["issued"])[-_MOST_STANDING:]

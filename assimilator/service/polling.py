@@ -8,14 +8,16 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 from pydantic import SecretStr
 
+from assimilator.clock import ClockWatch
 from feeds.interface import Feed, Poll
 from state.errors import InputError
 from state.observations import Batch
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
 
 POLL_DEADLINE_S = 1800.0
 _MOST_ABANDONED = 3
-_CLOCK_JUMP_S = 30.0
 _MOST_FEEDS = 256
 
 
@@ -39,6 +40,16 @@ class Delivery:
     handled: threading.Event = field(default_factory=threading.Event)
 
 
+class _Every(BaseTrigger):
+    """APScheduler's own interval lists every missed turn, which takes hours if the clock jumps years ahead."""
+
+    def __init__(self, interval: timedelta) -> None:
+        self._interval = interval
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return now + self._interval
+
+
 class Poller:
     """A feed is not polled again until its last delivery is handled, so no more than one a feed ever waits."""
 
@@ -47,7 +58,7 @@ class Poller:
         self._context, self._wake = context, wake
         self._stopping = threading.Event()
         self._threads: dict[str, list[threading.Thread]] = {}
-        self._clock_offset = time.time() - time.monotonic()
+        self._clock = ClockWatch()
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
             executors={"default": ThreadPoolExecutor(_MOST_FEEDS)},
@@ -59,9 +70,9 @@ class Poller:
         """Replaces the schedule. Each feed is polled at once."""
         self._scheduler.remove_all_jobs()
         for feed in feeds:
-            trigger = {"trigger": "interval", "seconds": feed.every.total_seconds()} if repeat else {}
+            trigger = _Every(feed.every) if repeat else None
             self._scheduler.add_job(
-                self._poll, args=[feed], id=feed.name, next_run_time=datetime.now(UTC), **trigger
+                self._poll, trigger, [feed], id=feed.name, next_run_time=datetime.now(UTC)
             )
 
     def hasten(self, wanted: Callable[["FeedConfig"], bool]) -> None:
@@ -72,8 +83,7 @@ class Poller:
 
     def follow_clock(self) -> None:
         """APScheduler goes by the wall clock: set back a day, it would poll nothing for a day."""
-        previous, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
-        if abs(jump := self._clock_offset - previous) > _CLOCK_JUMP_S:
+        if jump := self._clock.jump_s():
             logging.getLogger(__name__).warning("the clock has jumped", extra={"seconds": round(jump)})
             self.hasten(lambda feed: True)
 

@@ -49,6 +49,7 @@ def replay(
         replaying.replay(batch, store, plan, progress)
     status = reports.status(Store(store))
     show_scores(reports.scores(Store(store)))
+    show_table("Regions", status["regions"])
     show_table("Failures", status["failures"])
     if count := status["set_aside_count"]:
         print(f"{count} records or files have been set aside; `assimilator status` says why.")

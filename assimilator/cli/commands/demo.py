@@ -1,0 +1,47 @@
+import shlex
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from assimilator.cli.app import app
+from assimilator.cli.arguments import Workers
+from state.errors import InputError
+
+
+@app.command()
+def demo(
+    store: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the demo alone.")] = Path(
+        "demo-store"
+    ),
+    workers: Workers = None,
+) -> None:
+    """Run the service on simulated fires, with no network, and show the result."""
+    from assimilator import demo as simulated
+    from assimilator import logs, reports
+    from assimilator.cli.display import progress_bar, show_scores, show_table
+    from assimilator.fires.lineup import Lineup
+    from assimilator.pool import DaskOptions
+    from assimilator.replay import Plan, replay
+    from state.observations import Batch
+    from state.store import Store
+
+    logs.silence()
+    known = Store(store).fire_ids() if (store / ".zattrs").exists() else []
+    if any(not fire_id.startswith(simulated.PREFIX) for fire_id in known) or (store / "regions").exists():
+        raise InputError(f"{store}: it holds real data; give the demo a folder of its own")
+    print("Three simulated fires, five models. A first run also compiles their kernels.")
+    batch = Batch() if known else simulated.observations(datetime.now(UTC))
+    with progress_bar("Assimilating") as progress:
+        replay(batch, store, Plan(Lineup.named(), dask=DaskOptions(workers=workers)), progress)
+    show_scores(reports.scores(Store(store)))
+    show_table("Failures", reports.status(Store(store))["failures"])
+    program = Path(sys.argv[0]) if Path(sys.argv[0]).name == "assimilator" else Path("assimilator")
+    program = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
+    print("These fires are simulated; docs/skill.md has the scores on real ones.\n")
+    print(f"A forecast over what then burned: {simulated.draw(store)}")
+    print(
+        f"For the map, run `{shlex.join([str(program), 'serve', str(store)])}` and open http://127.0.0.1:8080/"
+    )
