@@ -26,7 +26,7 @@ def probability_contours(
 ) -> dict[str, Any]:
     """A feature for each band `low` ≤ chance < `high`, lowest first. The last includes burnt ground."""
     chance, edges = forecast.probability_at(lead_hours), sorted(set(levels))
-    nested = [_at_least(chance, level, forecast.grid) for level in reversed(edges)]
+    nested = [at_least(chance, level, forecast.grid) for level in reversed(edges)]
     labels = [{"lead_hours": lead_hours, "low": low, "high": high} for low, high in pairwise([*edges, 1.0])]
     return _collection(forecast, _bands(nested)[::-1], labels)
 
@@ -36,7 +36,7 @@ def arrival_contours(forecast: Forecast, quantile: float = 0.5) -> dict[str, Any
 
     The first, from 0 to 0 hours, is burnt when the forecast is issued.
     """
-    nested = [_at_least(chance, quantile, forecast.grid) for chance in forecast.burn_probability]
+    nested = [at_least(chance, quantile, forecast.grid) for chance in forecast.burn_probability]
     spans = pairwise([0, *LEAD_HOURS.tolist()])
     labels = [{"quantile": quantile, "from_hours": start, "to_hours": end} for start, end in spans]
     return _collection(forecast, _bands(nested), labels)
@@ -48,7 +48,7 @@ def feature(shape: Geometry, properties: dict[str, Any]) -> dict[str, Any]:
     return {"type": "Feature", "properties": properties, "geometry": shapely.geometry.mapping(rounded)}
 
 
-def _at_least(chance: NDArray[np.float32], level: float, grid: Grid) -> Geometry:
+def at_least(chance: NDArray[np.float32], level: float, grid: Grid) -> Geometry:
     """In metres. Ground that reaches the grid's edge is cut there."""
     if not 10 * _INCLUSIVE < level <= 1:
         raise InputError(f"a chance of {level:g} has no contour: expected more than 0, and at most 1")

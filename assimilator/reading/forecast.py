@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from state.grid import Grid
 from state.observations import iso, to_datetime
 from state.store import Store
 from state.variable import Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class NoForecastError(InputError):
@@ -101,6 +104,12 @@ def load_forecast(
         return _only_row(packed)
 
     return Forecast(fire_id, model, time, _grid_of(store, path), stored, path, row)
+
+
+def dataset_of(store: Store, forecast: Forecast) -> "xr.Dataset":
+    """Its row of the stored dataset, loaded lazily."""
+    forecast.stored("burn_probability")  # thinned maps are an error here too, not a dataset of NaN
+    return store.open(forecast.path).isel(init_time=[forecast.row])
 
 
 def _model_of(store: Store, record: FireRecord, model: str | None) -> str:

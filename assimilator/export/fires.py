@@ -1,0 +1,64 @@
+"""A fire's forecast in GIS formats."""
+
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from assimilator import reading
+from assimilator.export import gis, legend
+from assimilator.export.choice import Choice
+from assimilator.export.kml import Placemark, write_kml
+from assimilator.fires.archive import fire_perimeters
+from assimilator.fires.record import FireRecord
+from assimilator.models.interface import LEAD_HOURS, QUANTILES
+from assimilator.reading import Forecast
+from state.observations import iso
+from state.store import Store
+
+
+def chosen_forecast(store: Store, choice: Choice) -> Forecast:
+    return reading.load_forecast(store, choice.fire or "", choice.model, choice.issued)
+
+
+def geotiff(store: Store, choice: Choice, path: Path) -> None:
+    forecast = chosen_forecast(store, choice)
+    if choice.arrival is not None:
+        hours = forecast.arrival_time_quantile[QUANTILES.tolist().index(choice.arrival)]
+        bands = {f"arrival_hours_quantile_{choice.arrival:g}": hours}
+    else:
+        leads = LEAD_HOURS.tolist() if choice.lead is None else [choice.lead]
+        bands = {f"burn_probability_{lead:g}h": forecast.probability_at(lead) for lead in leads}
+    tags = {"fire": forecast.fire_id, "model": forecast.model, "issued": iso(forecast.issued)}
+    gis.write_geotiff(path, bands, forecast.grid.crs, forecast.grid.transform, tags)
+
+
+def geojson(store: Store, choice: Choice, path: Path) -> None:
+    gis.write_geojson(path, _contours(chosen_forecast(store, choice), choice))
+
+
+def kml(store: Store, choice: Choice, path: Path) -> None:
+    forecast = chosen_forecast(store, choice)
+    if choice.arrival is None:
+        key, column = legend.chance(choice.lead_or_default), "low"
+    else:
+        key, column = legend.arrival(choice.arrival), "to_hours"
+    marks = [
+        Placemark(band.label, band.colour, shapely.geometry.shape(feature["geometry"]), feature["properties"])
+        for feature in _contours(forecast, choice)["features"]
+        if (band := key.bands[feature["properties"][column]])
+    ]
+    burnt = reading.Burns(fire_perimeters(store, forecast.fire_id)).by(forecast.perimeter_time)
+    marks.append(Placemark(f"Burned by {legend.when(forecast.perimeter_time)}", legend.BURNT, burnt, {}))
+    name = FireRecord.require(store, forecast.fire_id).name or forecast.fire_id
+    write_kml(path, name, f"{key.title}. {forecast.model}, issued {legend.when(forecast.issued)}.", marks)
+
+
+def netcdf(store: Store, choice: Choice, path: Path) -> None:
+    gis.write_netcdf(path, reading.dataset_of(store, chosen_forecast(store, choice)))
+
+
+def _contours(forecast: Forecast, choice: Choice) -> dict[str, Any]:
+    if choice.arrival is not None:
+        return reading.arrival_contours(forecast, choice.arrival)
+    return reading.probability_contours(forecast, choice.lead_or_default)

@@ -1,0 +1,108 @@
+"""Finds one regional forecast, and sums it up in a few maps."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assimilator import plugins
+from assimilator.export.choice import Choice
+from assimilator.regions import summary
+from assimilator.regions.cells import Cells
+from assimilator.regions.record import RegionRecord
+from assimilator.regions.targets import KINDS
+from state.errors import InputError
+from state.observations import iso, to_datetime, to_datetime64
+from state.store import Store
+
+
+@dataclass(frozen=True, eq=False)
+class RegionMaps:
+    region: str
+    target: str
+    model: str
+    start: datetime  # of the month or year
+    path: str
+    row: int
+    cells: Cells
+    maps: dict[str, NDArray]  # (lat, lon), the expected value first; NaN where there is no forecast
+    skill: float | None
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return {
+            "region": self.region,
+            "target": self.target,
+            "model": self.model,
+            "init_time": iso(self.start),
+        }
+
+
+def datasets_of(store: Store, choice: Choice) -> list[tuple[str, str]]:
+    """The targets and models that fit a choice. Names are looked up, so none becomes just any path."""
+    _require(store, "region", choice.region, store.children("regions"))
+    folder = f"regions/{choice.region}/forecast"
+    found = [
+        (target, model) for target in store.children(folder) for model in store.children(f"{folder}/{target}")
+    ]
+    if not found:
+        raise InputError(f"{store.location}: region {choice.region} has no forecast yet")
+    _require(store, "target", choice.target, [target for target, _ in found])
+    found = [(target, model) for target, model in found if choice.target in (None, target)]
+    _require(store, "model", choice.model, [model for _, model in found])
+    return [(target, model) for target, model in found if choice.model in (None, model)]
+
+
+def chosen_maps(store: Store, choice: Choice) -> RegionMaps:
+    """By default the newest, of the model that has scored best."""
+    found = datasets_of(store, choice)
+    if len(targets := sorted({target for target, _ in found})) > 1:
+        raise InputError(f"{store.location}: region {choice.region} needs --target {' or '.join(targets)}")
+    skills = {
+        (r["target"], r["model"]): r["skill"]
+        for r in summary.scoreboard(store)
+        if r["region"] == choice.region
+    }
+    target, model = max(found, key=lambda key: skills.get(key) or 0)
+    path = f"regions/{choice.region}/forecast/{target}/{model}"
+    starts = store.read(path, names=["init_time"])["init_time"]
+    row = int(starts.size if choice.issued is None else (starts <= to_datetime64(choice.issued)).sum()) - 1
+    if row < 0:
+        raise InputError(
+            f"{store.location}: the first forecast in {path} starts at {iso(to_datetime(starts[0]))}"
+        )
+    cells = _cells(store, choice.region or "", target)
+    maps = _maps(target, {name: values[0] for name, values in store.read(path, row, row + 1).items()})
+    eastward = {name: cells.from_stored(values) for name, values in maps.items()}
+    start, skill = to_datetime(starts[row]), skills.get((target, model))
+    return RegionMaps(choice.region or "", target, model, start, path, row, cells, eastward, skill)
+
+
+def _require(store: Store, what: str, given: str | None, known: list[str]) -> None:
+    if given is not None and given not in known:
+        raise InputError(f"{store.location}: {plugins.unknown(what, given, set(known))}")
+
+
+def _cells(store: Store, region: str, target: str) -> Cells:
+    record = RegionRecord.load(store, region)
+    if record is None:
+        raise InputError(f"{store.location}: region {region} has lost its region.json")
+    if target == "burned_fraction" and record.cells:
+        return Cells(np.array(record.cells["lat"]), np.array(record.cells["lon"]), record.cells["step"])
+    west, south, east, north = record.box
+    return Cells.half_degree((west, south, east, north))
+
+
+def _maps(target: str, row: dict[str, NDArray]) -> dict[str, NDArray]:
+    if target == "fire_days":
+        chances = row["fire_days_probability"]
+        expected = np.tensordot(KINDS["fire_days"].levels, chances, 1)
+        return {"expected_fire_days": expected, "fire_probability": (1 - chances[0]).clip(0, 1)}
+    quantiles = row["burned_fraction_quantile"]
+    return {
+        "expected_burned_fraction": quantiles.mean(axis=0),
+        "fire_probability": row.get("fire_probability", np.sign(quantiles).mean(axis=0)),
+        "burned_fraction_quantile_0.025": quantiles[0],
+        "burned_fraction_quantile_0.975": quantiles[-1],
+    }
