@@ -86,11 +86,11 @@ def chunk_key(path: str, name: str, index: int, ndim: int) -> str:
 
 
 def array_metadata(dtype: str, shape: tuple[int, ...], chunks: tuple[int, ...], fill: Any) -> dict[str, Any]:
-    return json.loads(_template(dtype, fill)) | {"shape": list(shape), "chunks": list(chunks)}
+    return _template(dtype, fill) | {"shape": list(shape), "chunks": list(chunks)}
 
 
 @lru_cache
-def _template(dtype: str, fill: Any) -> bytes:
+def _template(dtype: str, fill: Any) -> dict[str, Any]:
     import zarr
 
     text = dtype == "|O"
@@ -104,4 +104,4 @@ def _template(dtype: str, fill: Any) -> bytes:
         # Frames carry a checksum all the same; older readers reject the key that says so.
         compressors={"id": "zstd", "level": _COMPRESSOR.level},
     )
-    return files[".zarray"].to_bytes()
+    return json.loads(files[".zarray"].to_bytes())

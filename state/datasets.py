@@ -18,6 +18,7 @@ from state.variable import Variable
 
 Get = Callable[[str], bytes | None]
 _GROUP = {"zarr_format": 2}
+_ENCODER = json.JSONEncoder(default=lambda value: value.tolist(), check_circular=False)
 _DIMS = "_ARRAY_DIMENSIONS"
 
 
@@ -164,4 +165,4 @@ def _tail(layout: Layout, get: Get, path: str, name: str, first: int, values: np
 
 
 def _json(document: Any) -> bytes:
-    return json.dumps(document, default=lambda value: value.tolist()).encode()
+    return _ENCODER.encode(document).encode()

@@ -1,5 +1,8 @@
 """A store in a local folder."""
 
+# A commit has hundreds of small files, on which pathlib costs as much as the system calls.
+# ruff: noqa: PTH
+
 import ctypes
 import os
 import shutil
@@ -20,7 +23,7 @@ class FolderBackend:
 
     def get(self, key: str) -> bytes | None:
         try:
-            with open(f"{self._root}/{key}", "rb", buffering=0) as file:  # noqa: PTH123 - Path costs as much again
+            with open(f"{self._root}/{key}", "rb", buffering=0) as file:
                 return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -70,32 +73,32 @@ class FolderBackend:
 
     def _replace(self, key: str, content: bytes, durable: bool = False) -> None:
         temporary, target = f"{self._staging}/file", f"{self._root}/{key}"
+        _write(temporary, content, durable)
         try:
-            with open(temporary, "wb") as file:  # noqa: PTH123
-                file.write(content)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-        except OSError:
-            Path(temporary).unlink(missing_ok=True)  # on a full disk, give the space back
-            raise
-        try:
-            os.replace(temporary, target)  # noqa: PTH105
+            os.replace(temporary, target)
         except FileNotFoundError:
-            Path(target).parent.mkdir(parents=True)
-            Path(temporary).replace(target)
+            os.makedirs(os.path.dirname(target))
+            os.replace(temporary, target)
 
     def _create(self, dataset: str, files: Files) -> None:
         """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
-        draft = self._staging / "dataset"
-        shutil.rmtree(draft, ignore_errors=True)
-        for key, content in files.items():
-            if key.startswith(dataset) and content is not None:
-                path = draft / key.removeprefix(dataset)
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content)
-        (self._root / dataset).parent.mkdir(parents=True, exist_ok=True)
-        draft.rename(self._root / dataset)
+        draft = f"{self._staging}/dataset"
+        contents = {
+            f"{draft}/{key.removeprefix(dataset)}": content
+            for key, content in files.items()
+            if key.startswith(dataset) and content is not None
+        }
+        try:
+            for folder in sorted({path.rpartition("/")[0] for path in contents}):
+                os.mkdir(folder)
+            for path, content in contents.items():
+                _write(path, content)
+            target = self._root / dataset
+            target.parent.mkdir(parents=True, exist_ok=True)
+            os.rename(draft, target)
+        except BaseException:
+            shutil.rmtree(draft, ignore_errors=True)
+            raise
 
     @staticmethod
     def _with_descriptor(folder: Path, action: Callable[[int], None]) -> None:
@@ -104,6 +107,19 @@ class FolderBackend:
             action(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _write(path: str, content: bytes, durable: bool = False) -> None:
+    with open(path, "wb", buffering=0) as file:
+        try:
+            rest = memoryview(content)
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError:
+            file.truncate(0)  # on a full disk, give the space back
+            raise
+        if durable:
+            os.fsync(file.fileno())
 
 
 def _sync_file_system(descriptor: int) -> None:

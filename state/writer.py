@@ -4,6 +4,7 @@ A commit is first put in the journal, as one durable file, and then applied file
 power cut the next writer applies the journal again. Entries are dropped once their files are on disk.
 """
 
+import io
 import json
 import os
 import socket
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from state import checkpoint
+from state.backend import Files
 from state.datasets import Append, files_for
 from state.errors import StoreError
 from state.observations import iso
@@ -79,7 +81,7 @@ class Writer(Store):
         yield commit
         if not commit.files:
             return
-        entry, content = f"{JOURNAL}/{len(self._entries):09d}", checkpoint.dumps(commit.files)
+        entry, content = f"{JOURNAL}/{len(self._entries):09d}", _journal_entry(commit.files)
         self._whole = False
         self.backend.put_durably(entry, content)
         self._entries.append(entry)
@@ -95,7 +97,7 @@ class Writer(Store):
         files: dict[str, bytes | None] = {}
         for entry in self._entries if self._entries[:1] == [f"{JOURNAL}/{0:09d}"] else ():
             try:
-                files |= checkpoint.loads(self.get(entry) or b"")
+                files |= _journalled_files(self.get(entry) or b"")
             except checkpoint.CheckpointError as error:
                 raise StoreError(
                     f"{self.location}/{entry}: {error}; restore the store from a backup"
@@ -134,3 +136,14 @@ class Writer(Store):
         self.backend.put_durably(CATALOG, b'{"type": "FeatureCollection", "features": []}')
         attrs = {"title": "Wildfire Assimilator store", "format_version": FORMAT_VERSION}
         self.backend.put_durably(".zattrs", json.dumps(attrs).encode())
+
+
+def _journal_entry(files: Files) -> bytes:
+    sizes = {key: None if content is None else len(content) for key, content in files.items()}
+    return checkpoint.dumps((json.dumps(sizes), b"".join(filter(None, files.values()))))
+
+
+def _journalled_files(entry: bytes) -> Files:
+    sizes, contents = checkpoint.loads(entry)
+    stream = io.BytesIO(contents)
+    return {key: None if size is None else stream.read(size) for key, size in json.loads(sizes).items()}

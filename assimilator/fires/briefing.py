@@ -10,7 +10,7 @@ from assimilator.fires.lineup import Lineup
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.rasters import Rasters
 from assimilator.fires.record import FireRecord
-from assimilator.fires.scoring import BASELINE, Standing
+from assimilator.fires.scoring import BASELINE, SCORED, Standing
 from state.grid import Grid
 from state.observations import iso
 from state.store import Store
@@ -51,7 +51,7 @@ def brief(
         lineup.published,
         checkpoint=(store.get(fire.checkpoint_key) or b"") if fire.done else None,
         entries=entries,
-        standing=() if rebuilding else _standing(store, fire, entries),
+        standing=() if rebuilding else _standing(store, fire, entries, lineup),
         issue=None if rebuilding or (now and stop < last) else _issue_time(fire, entries[-1].step.time, now),
         rasters={number: rasters.around(number, wanted) for number in numbers} if wanted else None,
         suspects=suspects(fire, lineup) or {},
@@ -82,13 +82,19 @@ def _issue_time(fire: FireRecord, observed: datetime, now: datetime | None) -> d
     return last + timedelta(seconds=1) if last and now <= last < now + _CLOCK_JITTER else now
 
 
-def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry]) -> list[Standing]:
+def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry], lineup: Lineup) -> list[Standing]:
     mapped = [e.step.time for e in entries if any(p.time_basis != "unchanged" for p in e.step.perimeters)]
     return [
         Standing(
             datetime.fromisoformat(entry["issued"]),
             Grid(**entry["grid"]),
-            {model: store.packed_row(*row) for model, row in entry["rows"].items() if model != BASELINE},
+            {
+                model: store.packed_row(
+                    path, row, None if hasattr(lineup.models.get(model), "verify") else SCORED
+                )
+                for model, (path, row) in entry["rows"].items()
+                if model != BASELINE
+            },
         )
         for entry in fire.standing
         if mapped and entry["issued"] < iso(max(mapped))

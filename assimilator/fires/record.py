@@ -70,7 +70,10 @@ class FireRecord:
     def default_model(self) -> str | None:
         """The one to show first, among those in the newest issue."""
         current = [name for name, newest in self.forecasts.items() if newest["issued"] == self.issued]
-        return next((name for name in (*DEFAULT_MODELS, *current) if name in current), None)
+        ranks = {"persistence": 1} | {
+            name: rank for rank, name in enumerate(DEFAULT_MODELS, -len(DEFAULT_MODELS))
+        }
+        return min(current, key=lambda name: ranks.get(name, 0), default=None)
 
     def skill(self, model: str | None) -> float | None:
         """Brier skill over no growth, pooled over this fire's scored forecasts."""

@@ -18,6 +18,7 @@ from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid
 
 BASELINE = "persistence"
+SCORED = ("burn_probability", "member_arrival_hour")
 RELIABILITY_EDGES = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
 GROWTH_CLASSES = np.array([0.001, 0.01, 0.03, 0.1, 0.3, 1.0])
 """The edges of the RPS's ordered classes: new ground as a share of the area burnt before."""
