@@ -17,6 +17,7 @@ from assimilator.fires.retention import Retention
 from assimilator.pool import DaskOptions
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import TrackingOptions
+from assimilator.watch.options import Watch
 from feeds.interface import Feed
 from state.durations import Duration
 from state.errors import InputError
@@ -51,6 +52,7 @@ class _File(BaseModel, frozen=True, extra="forbid"):
     fire_models: tuple[str, ...] = DEFAULT
     feeds: tuple[dict[str, Any], ...] = ()
     regions: tuple[dict[str, Any], ...] = ()
+    watch: tuple[dict[str, Any], ...] = ()
     models: dict[str, dict[str, Any]] = {}
     tracking: dict[str, Any] = {}
     dask: str | dict[str, Any] = {}
@@ -75,6 +77,7 @@ class Config:
     feeds: tuple[FeedConfig, ...]
     lineup: Lineup
     regions: tuple[RegionOptions, ...]
+    watches: tuple[Watch, ...]
     models: Mapping[str, Mapping[str, Any]]  # options by model name
     tracking: TrackingOptions
     dask: DaskOptions
@@ -91,8 +94,10 @@ def load(path: Path | str) -> Config:
         regions = tuple(
             _table(f"region {n}", RegionOptions, table) for n, table in enumerate(file.regions, 1)
         )
+        watches = tuple(_table(f"watch {n}", Watch, table) for n, table in enumerate(file.watch, 1))
         _require_distinct("feed", [feed.name for feed in feeds])
         _require_distinct("region", [region.name for region in regions])
+        _require_distinct("watched place", [watch.name for watch in watches])
         if not feeds:
             raise InputError("there is no [[feeds]] table, so nothing would ever happen")
         models = plugins.checked_model_options(file.models, base)
@@ -103,6 +108,7 @@ def load(path: Path | str) -> Config:
             feeds=feeds,
             lineup=Lineup.named(file.fire_models, models),
             regions=regions,
+            watches=watches,
             models=models,
             tracking=_table("[tracking]", TrackingOptions, file.tracking),
             dask=_table(

@@ -8,6 +8,7 @@ from typing import Any
 from assimilator import set_aside
 from assimilator.fires.record import MEAN_SCORES, FireRecord
 from assimilator.service import vitals
+from assimilator.watch.ledger import undelivered
 from state.observations import iso
 from state.store import Store
 
@@ -59,6 +60,7 @@ def status(store: Store) -> dict[str, Any]:
             for model, failure in record.failures.items()
         ],
         "regions": _regions(store, "statuses"),
+        "undelivered_alerts": undelivered(store),
         "set_aside_count": store.rows(set_aside.PATH),
         "set_aside": [row | {"time": iso(row["time"])} for row in set_aside.newest(store, _SET_ASIDE_SHOWN)],
     }

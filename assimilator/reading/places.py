@@ -19,6 +19,7 @@ Coverage = Literal["inside", "partly", "outside"]
 
 MOST_VERTICES = 100_000
 _MARGIN_DEGREES = 0.01
+_TURNS = (-360, 0, 360)
 _EDGE_DEGREES = 0.005  # an edge is straight in degrees, so it bends in the grid's projection
 
 
@@ -38,13 +39,12 @@ def place_of(given: Any) -> Geometry:
 
 def cells_of(place: Geometry, grid: Grid) -> tuple[NDArray[np.bool_], Coverage]:
     """The (y, x) cells that a result of `place_of` touches, and how much of it lies on the grid."""
-    west, south, east, north = box_of_grid(grid)
-    around = shapely.box(west, south, east + 360 * (west > east), north).buffer(_MARGIN_DEGREES, quad_segs=1)
+    around = shapely.box(*_around(box_of_grid(grid)))
     project, extent = geometry.projection(grid.crs), shapely.box(*grid.bounds)
     parts = np.array(list(_parts(place)))
     whole, near = np.zeros(parts.size, bool), []
     # Only what is near gets projected: the far side of the Earth has no place in a local projection.
-    for turn in (-360, 0, 360):
+    for turn in _TURNS:
         moved = shapely.transform(parts, lambda points, turn=turn: np.add(points, (turn, 0)))
         covered = shapely.covers(around, moved)
         whole |= covered
@@ -57,6 +57,19 @@ def cells_of(place: Geometry, grid: Grid) -> tuple[NDArray[np.bool_], Coverage]:
     if not touched.any():
         return touched, "outside"
     return touched, "inside" if whole.all() and shapely.covers(extent, pieces).all() else "partly"
+
+
+def is_near(place: Geometry, box: geometry.Box) -> bool:
+    """Quick, and true of every place that touches the grid in that box."""
+    (west, south, east, north), (left, bottom, right, top) = _around(box), place.bounds
+    return bottom <= north and top >= south and any(left + t <= east and right + t >= west for t in _TURNS)
+
+
+def _around(box: geometry.Box) -> geometry.Box:
+    """With a margin, and running on past 180°."""
+    west, south, east, north = box
+    east += 360 * (west > east)
+    return west - _MARGIN_DEGREES, south - _MARGIN_DEGREES, east + _MARGIN_DEGREES, north + _MARGIN_DEGREES
 
 
 def _geometry(given: Any) -> Geometry:

@@ -18,6 +18,8 @@ from assimilator.service import vitals
 from assimilator.service.feed_record import FeedRecord
 from assimilator.service.monitor import Monitor
 from assimilator.service.polling import Delivery, Poller, describe_failure
+from assimilator.watch.courier import Courier
+from assimilator.watch.desk import WatchDesk
 from assimilator.work import Desk
 from feeds.interface import FireSite, Poll
 from state.errors import InputError, SeveralErrors
@@ -26,6 +28,7 @@ from state.writer import Writer
 
 _MEASURE_S = 1.0
 _HEARTBEAT_S = 30.0
+_ONCE_ALERTS_S = 45.0
 _STORE_RETRY_S = (1.0, 30.0)
 _NEED_RESTART = ("store", "dask", "http")
 log = logging.getLogger(__name__)
@@ -37,6 +40,7 @@ class Daemon:
         self.config = configuration.load(path)
         self.vitals: vitals.Vitals | None = None
         self._monitor = Monitor()
+        self._courier = Courier()
         self._feeds: dict[str, FeedRecord] = {}
         self._sites: tuple[FireSite, ...] = ()
         self._unhandled: list[Delivery] = []
@@ -91,8 +95,20 @@ class Daemon:
                 waiting -= self._take_deliveries()
                 self._engine.turn()
             self._engine.drain(lambda: not self._stopping)
-        if errors := [f"feed {name}: {record.error}" for name, record in self._feeds.items() if record.error]:
+        errors = [f"feed {name}: {record.error}" for name, record in self._feeds.items() if record.error]
+        if errors := errors + self._deliver_alerts():
             raise SeveralErrors(errors)
+
+    def _deliver_alerts(self) -> list[str]:
+        """Tries for a while, and returns a line for each that is left to the next run."""
+        watch, deadline = cast(WatchDesk, self._engine.desks["watch"]), time.monotonic() + _ONCE_ALERTS_S
+        while watch.is_delivering() and time.monotonic() < deadline and not self._stopping:
+            self._engine.wait()
+            self._engine.tidy()
+        return [
+            f"watch {alert.place}: the alert for fire {alert.body['fire']} awaits delivery: {alert.cause or 'no reply'}"
+            for alert in watch.waiting()
+        ]
 
     @property
     def _fires(self) -> FireDesk:
@@ -101,10 +117,10 @@ class Daemon:
     def _open_desks(self, store: Writer) -> dict[str, Desk]:
         config = self.config
         self._feeds = {feed.name: FeedRecord.load(store, feed) for feed in config.feeds}
-        fires = FireDesk(
-            store, config.lineup, True, config.tracking, config.retention, [self._monitor.on_forecast]
-        )
-        desks: dict[str, Desk] = {"fires": fires}
+        watch = WatchDesk(store, config.watches, self._courier)
+        listeners = [self._monitor.on_forecast, watch.on_forecast]
+        fires = FireDesk(store, config.lineup, True, config.tracking, config.retention, listeners)
+        desks: dict[str, Desk] = {"fires": fires, "watch": watch}
         if config.regions:
             from assimilator.regions.desk import RegionDesk
 
@@ -205,6 +221,7 @@ class Daemon:
         log.info("listening", extra={"url": url})
 
     def _sign_off(self) -> None:
+        self._courier.close()
         with suppress(OSError):
             self._engine.tidy()
             self._measure(stopped=True)

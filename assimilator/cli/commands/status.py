@@ -35,5 +35,6 @@ def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
     show_table(f"Fires (the newest {len(shown)} of {counts.total()})", shown)
     show_table("Regions", report["regions"])
     show_table("Failures", report["failures"])
+    show_table("Undelivered alerts", report["undelivered_alerts"])
     aside = [{key: row[key] for key in ("time", "feed", "where", "reason")} for row in report["set_aside"]]
     show_table(f"Set aside (the newest {len(aside)} of {report['set_aside_count']})", aside)

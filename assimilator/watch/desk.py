@@ -1,0 +1,175 @@
+"""Holds each forecast against the watched places. An alert is committed before it is sent."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from assimilator import reading
+from assimilator.fires.cycle import Outcome
+from assimilator.fires.record import FireRecord
+from assimilator.fires.scoring import BASELINE
+from assimilator.models.interface import LEAD_HOURS
+from assimilator.reading import Forecast, Reach
+from assimilator.reading.places import is_near
+from assimilator.watch.courier import Courier
+from assimilator.watch.ledger import Alarm, Alert, Ledger
+from assimilator.watch.options import Watch
+from state.observations import Batch, iso
+from state.store import Store
+from state.writer import Commit
+
+REARM_SHARE = 0.5  # of the threshold, so that a chance that hovers around it alerts once
+FORECAST_LIFE = timedelta(hours=int(LEAD_HOURS[-1]))
+SHOWN_FOR = timedelta(days=30)  # an alert that was given up
+_SOON_S = 5.0
+log = logging.getLogger(__name__)
+
+
+class WatchDesk:
+    """A desk with no tasks: it listens to the fires' desk, and does the rest while tidying."""
+
+    def __init__(self, store: Store, watches: Sequence[Watch], courier: Courier) -> None:
+        self._store, self._courier = store, courier
+        self._watches = {watch.name: watch for watch in watches}
+        self._ledger = Ledger.load(store)
+        self._follows_config = False
+
+    def on_forecast(self, record: FireRecord, outcome: Outcome, waited_s: float, commit: Commit) -> None:
+        model, issued, summary = record.default_model, outcome.issued, outcome.summary
+        if model and issued and summary:
+            forecast = Forecast.of(record.id, model, issued, summary.grid, outcome.products[model])
+            with self._saving(commit):
+                self._judge(record, lambda: forecast)
+
+    def tidy(self, now: datetime, commit: Commit) -> None:
+        with self._saving(commit):
+            self._note_attempts()
+            self._give_up_on_old(now)
+            for alert in self.waiting():
+                self._courier.offer(alert, self._watches[alert.place].webhook)
+            if not self._follows_config:
+                self._follow_config(now)
+
+    def waiting(self) -> list[Alert]:
+        return [a for a in self._ledger.undelivered if not a.given_up and a.place in self._watches]
+
+    def is_delivering(self) -> bool:
+        """An attempt is under way, or due within a few seconds."""
+        return self._courier.is_busy or any(
+            self._courier.wait_of(alert) < _SOON_S for alert in self.waiting()
+        )
+
+    def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
+        pass
+
+    def due(self, now: datetime) -> Iterable[str]:
+        return ()
+
+    def backlog(self, now: datetime) -> int:
+        return 0
+
+    def job(self, subject: str, now: datetime) -> Callable[[], Any]:
+        raise KeyError(subject)
+
+    def finish(self, subject: str, outcome: Any, commit: Commit) -> None:
+        raise KeyError(subject)
+
+    def fail(self, subject: str, cause: str, commit: Commit) -> None:
+        raise KeyError(subject)
+
+    @contextmanager
+    def _saving(self, commit: Commit) -> Iterator[None]:
+        before = repr(self._ledger)
+        yield
+        if repr(self._ledger) != before:
+            self._ledger.save(commit)
+
+    def _follow_config(self, now: datetime) -> None:
+        """A new or changed place must not wait for the next observation to hear of a forecast that stands."""
+        self._follows_config = True
+        self._ledger.alarms = {name: self._alarm_of(watch) for name, watch in self._watches.items()}
+        for record in FireRecord.load_all(self._store).values() if self._watches else ():
+            if record.issued and now - datetime.fromisoformat(record.issued) < FORECAST_LIFE:
+                self._judge(record, partial(reading.load_forecast, self._store, record.id))
+
+    def _alarm_of(self, watch: Watch) -> Alarm:
+        alarms = self._ledger.alarms
+        if watch.name not in alarms or alarms[watch.name].question != watch.question:
+            alarms[watch.name] = Alarm(watch.question)
+        return alarms[watch.name]
+
+    def _judge(self, record: FireRecord, load: Callable[[], Forecast]) -> None:
+        if record.box is None or record.status in ("retired", "merged"):
+            return
+        west, south, east, north = record.box
+        try:
+            if near := [w for w in self._watches.values() if is_near(w.place, (west, south, east, north))]:
+                forecast = load()
+                for watch in near:
+                    self._compare(watch, record, forecast)
+        except OSError:
+            raise
+        except Exception as error:  # it must not cost the fire its forecast
+            log.error("watched places were not checked", extra={"fire": record.id, "cause": repr(error)})
+
+    def _compare(self, watch: Watch, record: FireRecord, forecast: Forecast) -> None:
+        reach, alarm = reading.reach(forecast, watch.place), self._alarm_of(watch)
+        chance = reach.chance_by(watch.lead_hours)
+        if chance is None:
+            return
+        if record.id not in alarm.fires and chance >= watch.threshold:
+            alarm.fires.append(record.id)
+            self._ledger.undelivered.append(Alert(_message(watch, record, forecast, reach)))
+            log.info("alert raised", extra={"place": watch.name, "fire": record.id, "probability": chance})
+        # The baseline stands in only when the other models have failed, and its zero is no all-clear.
+        elif (
+            record.id in alarm.fires and chance < REARM_SHARE * watch.threshold and forecast.model != BASELINE
+        ):
+            alarm.fires.remove(record.id)
+
+    def _note_attempts(self) -> None:
+        alerts = {alert.id: alert for alert in self._ledger.undelivered}
+        for attempt in self._courier.collect():
+            facts = {"place": attempt.place, "alert": attempt.alert_id}
+            if not attempt.cause:
+                log.info("alert delivered", extra=facts)
+            elif alert := alerts.get(attempt.alert_id):
+                alert.attempts, alert.cause = alert.attempts + 1, attempt.cause
+                log.warning("alert not delivered", extra=facts | {"cause": attempt.cause})
+        self._ledger.undelivered = [a for a in alerts.values() if a.id not in self._courier.delivered]
+
+    def _give_up_on_old(self, now: datetime) -> None:
+        for alert in list(self._ledger.undelivered):
+            age = now - datetime.fromisoformat(alert.body["issued"])
+            if alert.given_up and age > SHOWN_FOR:
+                self._ledger.undelivered.remove(alert)
+            elif not alert.given_up and (age > FORECAST_LIFE or alert.place not in self._watches):
+                alert.given_up = True
+                log.error(
+                    "alert given up", extra={"place": alert.place, "alert": alert.id, "cause": alert.cause}
+                )
+
+
+def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach) -> dict[str, Any]:
+    identity = repr((watch.name, watch.question, record.id, iso(forecast.issued)))
+    chance = reach.chance_by(watch.lead_hours)
+    plain_name = re.sub(r"[^\w ,'()-]+", " ", record.name or record.id)[
+        :80
+    ]  # chat tools read markup in `text`
+    return {
+        "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
+        "text": f"{watch.name}: {chance:.1%} chance that fire {plain_name} arrives within "
+        f"{watch.lead_hours:g} h of {iso(forecast.issued)}",
+        "place": watch.name,
+        "fire_name": record.name,
+        "probability": chance,
+        "threshold": watch.threshold,
+        "lead_hours": watch.lead_hours,
+        "perimeter_time": iso(forecast.perimeter_time),
+        "skill": record.skill(forecast.model),
+    } | reach.as_json()
