@@ -1,15 +1,37 @@
 """Puts the map, the API and the monitoring routes together."""
 
 from collections.abc import Callable
+from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
 
 from assimilator.service.http import monitoring_routes
 from assimilator.service.vitals import Vitals
+from assimilator.web import errors, page
+from assimilator.web.api import chance, fires, forecasts, regions, scores, service
+from assimilator.web.headers import SecurityHeaders
+from assimilator.web.tiles import Tiles
+from assimilator.web.viewer import Viewer
 from state.store import Store
 
 
-def create_app(store: Store, vitals: Callable[[], Vitals | None], tiles: object = None) -> FastAPI:
-    app = FastAPI(title="Wildfire Assimilator", docs_url=None, redoc_url=None)
+def create_app(store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles | None = None) -> FastAPI:
+    app = FastAPI(
+        title="Wildfire Assimilator",
+        summary="Read-only wildfire forecasts. Decision support, not an evacuation trigger.",
+        version=version("wildfire-assimilator"),
+        openapi_url="/api/openapi.json",
+        docs_url=None,  # both of these pages load from a CDN
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.viewer = Viewer(store, vitals, tiles)
+    for module in (fires, forecasts, chance, regions, scores, service):
+        app.include_router(module.router, prefix="/api", responses=errors.DOCUMENTED)
     app.include_router(monitoring_routes(vitals))
+    page.add_to(app)
+    errors.handle_in(app, store)
+    app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(SecurityHeaders, tiles=tiles)
     return app

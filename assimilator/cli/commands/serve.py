@@ -1,0 +1,48 @@
+import signal
+import time
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from assimilator.cli.app import app
+from assimilator.cli.arguments import StoreArgument
+from state.errors import InputError
+
+
+@app.command()
+def serve(
+    store: StoreArgument,
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to listen.")] = "127.0.0.1:8080",
+    tiles: Annotated[
+        str | None, typer.Option(metavar="URL", help="Base tiles, as https://host/{z}/{x}/{y}.png.")
+    ] = None,
+    tiles_credit: Annotated[str, typer.Option(metavar="TEXT", help="Whom the map credits for them.")] = "",
+) -> None:
+    """Serve a store's map and read-only API. It is safe beside a running daemon."""
+    from assimilator import config, logs, plugins
+    from assimilator.service import vitals
+    from assimilator.service.http import serving
+    from assimilator.web.app import create_app
+    from assimilator.web.tiles import Tiles
+    from state.store import Store
+
+    try:
+        host, port = config.address(listen)
+    except ValueError as error:
+        raise InputError(f"--listen {listen}: {error}") from None
+    if tiles_credit and not tiles:
+        raise InputError("--tiles-credit needs --tiles")
+    try:
+        base = plugins.configure(Tiles, {"url": tiles, "credit": tiles_credit}) if tiles else None
+    except InputError as error:
+        raise InputError(f"--tiles: {error}") from None
+    opened = Store(store)
+    logs.as_json_lines(verbose=False)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    web = create_app(opened, lambda: opened.json(vitals.KEY), base)
+    with suppress(KeyboardInterrupt), serving(web, host, port) as url:
+        print(f"The map is at {url}/ and the API is described at {url}/api/openapi.json", flush=True)
+        print("Press Ctrl-C to stop.", flush=True)
+        while True:
+            time.sleep(3600)

@@ -1,0 +1,63 @@
+"""The health of the service and its feeds, and the map's settings."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from assimilator.service.vitals import Vitals, condition, is_stale
+from assimilator.web.api.parameters import TheViewer
+from assimilator.web.tiles import Tiles
+
+FeedState = Literal["ok", "waiting", "degraded", "failing", "stale"]
+router = APIRouter(tags=["operations"])
+
+
+class FeedHealth(BaseModel):
+    name: str
+    kind: str
+    state: FeedState
+    every_s: float
+    last_success: datetime | None
+    newest_observation: datetime | None
+    failures: int = Field(description="In a row")
+    error: str
+    degraded: str
+
+
+class Health(BaseModel):
+    state: Literal["healthy", "unhealthy", "stopped", "never run"]
+    problems: list[str]
+    time: datetime | None = Field(None, description="The daemon's last sign of life")
+    started: datetime | None = None
+    backlog: int = 0
+    feeds: list[FeedHealth] = []
+
+
+class MapSettings(BaseModel):
+    tiles: Tiles | None
+
+
+@router.get("/health")
+def get_health(viewer: TheViewer) -> Health:
+    """The verdict of `/healthz`, always with status 200, and each feed's state."""
+    vitals, now = viewer.vitals(), datetime.now(UTC)
+    if vitals is None:
+        return Health(**condition(vitals, now))
+    feeds = [FeedHealth(**feed, state=_state(feed, vitals, now)) for feed in vitals["feeds"]]
+    return Health(**{**vitals, **condition(vitals, now), "feeds": feeds})
+
+
+@router.get("/map", include_in_schema=False)
+def get_map_settings(viewer: TheViewer) -> MapSettings:
+    return MapSettings(tiles=viewer.tiles)
+
+
+def _state(feed: Mapping[str, Any], vitals: Vitals, now: datetime) -> FeedState:
+    if is_stale(feed, vitals, now):
+        return "stale"
+    if feed["failures"]:
+        return "failing"
+    return "degraded" if feed["degraded"] else "ok" if feed["last_success"] else "waiting"

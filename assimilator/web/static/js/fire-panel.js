@@ -1,0 +1,114 @@
+// One fire's facts: its badges over the map, and the panel beside it.
+
+import { areaChart } from "./charts.js";
+import { alert, byId, chip, field, figures, fill, h, note, offer, table } from "./dom.js";
+import { ago, growth, hectares, percent, count, skill, time } from "./format.js";
+import { TONES, freshness } from "./freshness.js";
+import * as route from "./route.js";
+
+const BASELINE = "persistence";
+const CLEAR_SKILL = 0.005; // what rounds to 0.01
+
+const models = h("select", { onchange: () => route.change({ model: models.value }) });
+const issues = h("select", { class: "wide", "aria-label": "Issue time", onchange: () => step(0) });
+const earlier = h("button", { "aria-label": "Earlier forecast", onclick: () => step(1) }, "‹");
+const later = h("button", { "aria-label": "Later forecast", onclick: () => step(-1) }, "›");
+const block = (...children) => h("div", { class: "block" }, children);
+const [facts, remarks, size, scores] = [block(), h("div"), block(), block()];
+const choice = block(field("Model", models), h("div", { class: "row" }, earlier, issues, later), remarks);
+
+/** The newest has no time in the address, so that it gives way to the next. */
+function step(older) {
+  issues.selectedIndex = Math.max(0, Math.min(issues.length - 1, issues.selectedIndex + older));
+  route.change({ issued: issues.selectedIndex ? issues.value : null });
+}
+
+export function showPanel(view) {
+  const { fire, model, forecast, isPast } = view;
+  const state = isPast ? "past" : freshness(model ?? fire);
+  document.body.classList.toggle("stale", state === "stale" || state === "expired");
+  fill(byId("badges"), ageBadge(view, state), model && skillBadge(model));
+  if (!facts.isConnected) fill(byId("panel"), facts, choice, size, scores);
+  fill(facts, factsOf(fire), warnings(view, state));
+  choice.hidden = size.hidden = scores.hidden = !forecast;
+  if (!forecast) return;
+  offer(models, fire.models.map(({ model }) => [model, model]), model.model);
+  const label = (issued, n) => [issued, `${n ? "Issued" : "Newest:"} ${time(issued)}`];
+  offer(issues, [...view.issues].reverse().map(label), forecast.issued);
+  earlier.disabled = forecast.issued === view.issues[0];
+  later.disabled = !isPast;
+  fill(remarks, remarksOn(view));
+  fill(size, sizeOf(view));
+  fill(scores, scoresOf(fire, model));
+}
+
+function ageBadge({ fire, forecast }, state) {
+  if (state === "none") return chip("No forecast", TONES.none);
+  if (state === "past") return chip(`Past forecast, issued ${time(forecast.issued)}`, "past");
+  const prefix = { fresh: "Issued", stale: "Stale: issued", expired: "Expired: issued" }[state];
+  return chip(`${prefix} ${ago(forecast.issued)} · fire seen ${ago(fire.last_observed)}`, TONES[state]);
+}
+
+function skillBadge({ model, skill: value, scored }) {
+  if (model === BASELINE) return chip("The baseline: no growth");
+  if (value == null) return chip(scored ? "Skill unknown: no growth seen yet" : "Skill unknown: not yet scored");
+  const verdict = value >= CLEAR_SKILL ? "better than" : value > -CLEAR_SKILL ? "no better than" : "worse than";
+  return chip(`Skill ${skill(value)}: ${verdict} ${BASELINE}`, value >= CLEAR_SKILL ? "good" : "warn");
+}
+
+function factsOf(fire) {
+  const pairs = [
+    ["Burnt", hectares(fire.area_ha)],
+    fire.contained != null && ["Contained", percent(fire.contained)],
+    ["Status", fire.status],
+  ];
+  return [
+    h("a", { class: "back", href: "#" }, "‹ All fires"),
+    h("h1", {}, fire.name),
+    figures(pairs.filter(Boolean)),
+    fire.merged_into && h("p", {}, "Now part of ", h("a", { href: route.link({ fire: fire.merged_into }) }, fire.merged_into)),
+  ];
+}
+
+function warnings({ fire, model }, state) {
+  const failures = fire.failures.filter((failure) => !model || [model.model, "task"].includes(failure.model));
+  return [
+    state === "stale" && alert("This forecast rests on old observations. The fire may have moved since.", "warn"),
+    state === "expired" && alert("This forecast has run out. It says nothing of the fire today.", "bad"),
+    failures.map(({ model, cause }) => alert(`The last update failed (${model}): ${cause}`, "bad")),
+  ];
+}
+
+function remarksOn({ forecast, bands }) {
+  const lacked = forecast.lacked.length ? ` Made without: ${forecast.lacked.join(", ")}.` : "";
+  return [
+    note(`From the perimeter of ${time(forecast.perimeter_time)}.${lacked}`),
+    bands ? note("Click the map for the chance at a point.") : alert("This forecast's maps were not kept.", "warn"),
+  ];
+}
+
+function sizeOf({ forecast, lead, outcome }) {
+  const at = (level) => (entry) => entry.area_ha[forecast.quantiles.indexOf(level)];
+  const [low, median, high] = [at(0.1), at(0.5), at(0.9)];
+  const chosen = forecast.area.find((entry) => entry.lead_hours === lead);
+  const points = forecast.area.map((entry) => ({ hours: entry.lead_hours, low: low(entry), median: median(entry), high: high(entry) }));
+  return [
+    h("h2", {}, `Whole burn after ${lead} h`),
+    h("p", {}, h("strong", {}, hectares(median(chosen))), ` (80% range ${count(low(chosen))} to ${hectares(high(chosen))})`),
+    areaChart(points, lead, outcome && { ...outcome.properties, issued: forecast.issued }),
+  ];
+}
+
+function scoresOf(fire, chosen) {
+  const columns = {
+    Model: (row) => row.model,
+    "In 24 h": (row) => growth(row.expected_growth_ha),
+    Skill: (row) => skill(row.skill),
+    Scored: (row) => row.scored,
+  };
+  return [
+    h("h2", {}, "Newest forecasts, and skill on this fire"),
+    table(columns, fire.models, { isChosen: (row) => row === chosen }),
+    note("Brier skill on ground that had not burned: 0 is no better than persistence (no growth), 1 is perfect."),
+  ];
+}

@@ -1,0 +1,64 @@
+// One fire: gathers a forecast with what it knew and what then burned, and hands it to the map and the panel.
+
+import * as api from "./api.js";
+import { showControls } from "./fire-controls.js";
+import { showOnMap } from "./fire-map.js";
+import { showPanel } from "./fire-panel.js";
+import { hoursBetween } from "./format.js";
+
+export { layers } from "./fire-map.js";
+
+const OUTLINES = 8;
+const ARRIVAL_QUANTILES = [0.1, 0.5];
+
+export async function load(asked) {
+  const path = ["fires", asked.fire];
+  const [fire, { fires }] = await Promise.all([api.get(path), api.get(["fires"], { status: "active" })]);
+  const named = (name) => fire.models.find(({ model }) => model === name);
+  const model = named(asked.model) ?? named(fire.default_model) ?? fire.models[0];
+  const outlook = model ? await loadOutlook(path, fire, model, asked) : {};
+  const [perimeters, hotSpots] = await Promise.all([
+    api.get([...path, "perimeters"], { until: outlook.forecast?.perimeter_time, limit: OUTLINES }),
+    api.get([...path, "hot-spots"], { until: outlook.isPast ? outlook.forecast.issued : null }),
+  ]);
+  return { fire, others: fires.filter(({ id }) => id !== fire.id), model, perimeters, hotSpots, ...outlook };
+}
+
+export function show(view) {
+  document.title = `${view.fire.name} · Wildfire Assimilator`;
+  showPanel(view);
+  showControls(view);
+  showOnMap(view);
+}
+
+async function loadOutlook(path, fire, { model }, asked) {
+  const { issued: issues } = await api.get([...path, "forecasts"], { model });
+  const issued = asked.issued ? (issues.findLast((time) => time <= asked.issued) ?? issues[0]) : issues.at(-1);
+  const forecast = await api.getOnce([...path, "forecast"], { model, issued });
+  const leads = forecast.area.map((entry) => entry.lead_hours);
+  const layer = asked.layer === "arrival" ? "arrival" : "probability";
+  const chosenLead = leads.find((hours) => String(hours) === asked.lead) ?? 24;
+  const lead = layer === "arrival" ? leads.at(-1) : chosenLead;
+  const quantile = ARRIVAL_QUANTILES.find((level) => String(level) === asked.quantile) ?? ARRIVAL_QUANTILES[0];
+  const mapOf = (name, query) => api.getOnce([...path, "forecast", name], { model, issued, ...query }).catch(ifThinned);
+  const [bands, widest, outcome] = await Promise.all([
+    mapOf(layer, layer === "arrival" ? { quantile } : { lead }),
+    mapOf("probability", { lead: leads.at(-1) }),
+    loadOutcome(path, fire, forecast, lead),
+  ]);
+  const choices = { issues, leads, quantiles: ARRIVAL_QUANTILES, layer, lead, quantile };
+  return { forecast, bands, widest, outcome, isPast: issued !== issues.at(-1), ...choices };
+}
+
+function ifThinned(error) {
+  if (error instanceof api.Refusal) return null;
+  throw error;
+}
+
+/** The perimeter mapped nearest to the time that is forecast, among those that came after the forecast. */
+async function loadOutcome(path, fire, forecast, lead) {
+  const miss = (time) => Math.abs(hoursBetween(forecast.issued, time) - lead);
+  const later = fire.perimeter_times.filter((time) => time > forecast.issued && time > forecast.perimeter_time);
+  const [nearest] = later.sort((a, b) => miss(a) - miss(b));
+  return nearest && (await api.get([...path, "perimeters"], { until: nearest, limit: 1 })).features[0];
+}

@@ -1,0 +1,63 @@
+// Fires as dots on one canvas, which stays quick with thousands.
+
+import { GROWTH, STALE, colourOf } from "./colours.js";
+import { h } from "./dom.js";
+import { growth, hectares } from "./format.js";
+import { freshness } from "./freshness.js";
+import { map, near } from "./map.js";
+import * as route from "./route.js";
+
+const MOST_NAMED = 12;
+const NAME_PX = { x: 190, y: 24 };
+
+/** The topmost canvas takes every click, so all that can be clicked shares this one. */
+export const marksCanvas = L.canvas({ pane: "marks", tolerance: 5 });
+
+export const colourFor = (fire) => (freshness(fire) === "fresh" ? colourOf(GROWTH, fire.expected_growth_ha) : STALE);
+const radiusOf = (fire) => Math.min(13, 2 + 1.6 * Math.log10(10 + fire.area_ha));
+
+function dot(fire, around) {
+  const style = { radius: radiusOf(fire), fillColor: colourFor(fire), fillOpacity: 1, color: "#33383e", weight: 1 };
+  const facts = () => `${hectares(fire.area_ha)}, ${growth(fire.expected_growth_ha)} in 24 h`;
+  return L.circleMarker([fire.lat, near(fire.lon, around)], { ...style, renderer: marksCanvas, bubblingMouseEvents: false })
+    .bindTooltip(() => h("div", {}, h("strong", {}, fire.name), h("br"), facts()))
+    .on("click", () => (location.hash = route.link({ fire: fire.id })));
+}
+
+/** Names for the first fires in view, as many as fit. */
+function names(fires, around) {
+  const [bounds, taken, labels] = [map.getBounds(), [], []];
+  for (const fire of fires) {
+    const place = L.latLng(fire.lat, near(fire.lon, around));
+    const { x, y } = map.latLngToContainerPoint(place);
+    const collides = (other) => Math.abs(other.x - x) < NAME_PX.x && Math.abs(other.y - y) < NAME_PX.y;
+    if (!bounds.contains(place) || taken.some(collides)) continue;
+    const look = { permanent: true, direction: "right", offset: [radiusOf(fire) - 1, 0], className: "name" };
+    labels.push(L.tooltip(place, look).setContent(h("span", {}, fire.name)));
+    if (taken.push({ x, y }) === MOST_NAMED) break;
+  }
+  return labels;
+}
+
+export function fireMarkers() {
+  const [dots, labels] = [L.layerGroup(), L.layerGroup()];
+  let drawn = { fires: [], around: 0, look: "" };
+  const relabel = () => {
+    labels.clearLayers();
+    if (map.hasLayer(labels)) names(drawn.fires, drawn.around).forEach((label) => labels.addLayer(label));
+  };
+  map.on("moveend", relabel);
+  return {
+    layer: L.layerGroup([dots, labels]),
+    /** The first of `fires` lands on top. */
+    show(fires, around) {
+      const look = JSON.stringify([around, fires, fires.map(colourFor)]);
+      if (look !== drawn.look) {
+        dots.clearLayers();
+        for (const fire of [...fires].reverse()) dots.addLayer(dot(fire, around));
+      }
+      drawn = { fires, around, look };
+      relabel();
+    },
+  };
+}
