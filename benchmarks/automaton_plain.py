@@ -1,5 +1,7 @@
 """The sampler of Grieshop and Wikle's (2023) Appendix A in vectorised NumPy, for the automaton's own posterior."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtr, ndtri
@@ -21,7 +23,7 @@ def plain_draws(
         chain.vector[p + 1 :].reshape(rows.frames + 1, rank).copy(),
     )
     covariates, edges = rows.design[:, :p].copy(), np.searchsorted(rows.frame, np.arange(rows.frames + 1))
-    frames = [(slice(a, b), rows.design[a:b, p:].copy()) for a, b in zip(edges, edges[1:], strict=False)]
+    frames = [(slice(a, b), rows.design[a:b, p:].copy()) for a, b in pairwise(edges)]
     grams, field = [basis.T @ basis for _, basis in frames], np.zeros(len(covariates))
     factor = linalg.cho_factor(covariates.T @ covariates + prior.precision[:p, :p])
     floor, ceiling = np.where(rows.after == rows.before, 0, rows.after), rows.after + 1

@@ -15,7 +15,7 @@ from assimilator.inference.convergence import ess
 from assimilator.models.automaton import Automaton
 from assimilator.models.automaton.options import Structure
 from assimilator.models.automaton.sampler import cold_chain, sample
-from assimilator.models.automaton.sequence import fit, paper_prior, transitions
+from assimilator.models.automaton.sequence import fit, sequence_prior, transitions
 from assimilator.models.interface import Outlook
 from assimilator.models.scene import Change
 from benchmarks.automaton_fires import KNOWN, hidden_driver, simulated_fire
@@ -35,7 +35,7 @@ def effective_samples(latent: str) -> None:
     fire = simulated_fire(rng, None if latent == "none" else hidden_driver(rng))
     fitted = fit(fire, KNOWN, 5, Structure(latent), 4, rng)
     rows = transitions(fitted.known, fitted.schedule, fitted.basis)
-    prior = paper_prior(rows)
+    prior = sequence_prior(rows)
     chain, _ = sample("probit", rows.grouped(), prior, cold_chain("probit", rows, prior), 200, 1, rng)
     (_, draws), seconds = timed(lambda: sample("probit", rows.grouped(), prior, chain, 0, 1500, rng))
     ours = ess(np.column_stack([draws.coefficients, draws.cut, draws.latent[:, -1]])[None]) / seconds

@@ -71,7 +71,7 @@ def run(request: FitRequest) -> Report:
         "wind": bool(np.isfinite(frames.wind).any()),
         **convergence(fitted.draws),
     }
-    tables = {
+    tables: dict[str, list[Row]] = {
         "scores": [{"period": period, **scores(*arrays)} for period, arrays in periods.items()],
         "coefficients": _coefficients(fitted),
         "transitions": _transitions(fitted),
@@ -156,7 +156,7 @@ def _transitions(fitted: Fit) -> list[Row]:
 
 
 def _maps(fitted: Fit, members: NDArray[np.float32], frames: ThermalFrames, block: int) -> xr.Dataset:
-    plane = frames.plane.coarsen(dict.fromkeys(frames.plane.dims, block), boundary="trim").mean()  # type: ignore[attr-defined]
+    plane = frames.plane.coarsen(dict.fromkeys(frames.plane.dims, block), boundary="trim").mean()
     axes, (lower, upper) = ("state", "step", *plane.dims), hpd(members)
     return xr.Dataset(
         {

@@ -8,9 +8,9 @@ import numpy as np
 from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
-from assimilator.models.automaton.frames import Frame
+from assimilator.models.automaton.frames import BASIS_BLOCK, MARGIN_CELLS, Frame
 from assimilator.models.automaton.latent import paths_ahead
 from assimilator.models.automaton.lattice import BURNING, BURNT, UNBURNT, Wind
 from assimilator.models.automaton.links import SCALE, Link, distribution
@@ -83,13 +83,13 @@ def simulate(
     table = distribution(
         link, np.arange(-TABLE_REACH * TABLE_STEPS, TABLE_REACH * TABLE_STEPS + 1) / TABLE_STEPS
     )
-    noise = patchy_noise(link, frame.lattice.shape, rng)
+    noise, fading = patchy_noise(link, frame.lattice.shape, rng), _fading(frame)
     for step, wind in enumerate(winds):
         start = step * STEP_HOURS
         fields = fields_of(states if step else states[:1])
         around = Surroundings.of(fields, wind, frame.lattice.cell, frame.new_fire and not step)
         latent_field = np.tensordot(members.latent[step].astype(np.float32), basis, axes=1)
-        latent_field += LATER_STEP_OFFSET * SCALE[link] * (step > 0)
+        latent_field += SCALE[link] * (fading + LATER_STEP_OFFSET * (step > 0))
         due = (hours > start) & (hours <= start + STEP_HOURS)
         gaps, which = np.unique(np.r_[hours[due] - start, STEP_HOURS], return_inverse=True)
         sums = np.zeros((*frame.lattice.shape, 3, gaps.size), np.float32)
@@ -136,6 +136,13 @@ def patchy_noise(link: Link, shape: tuple[int, int], rng: Generator) -> Fields:
     noise = np.empty(field.size, np.float32)
     noise[field.argsort(axis=None)] = special.ndtri(levels) if link == "probit" else special.logit(levels)
     return noise.reshape(shape)
+
+
+def _fading(frame: Frame) -> Floats:
+    """On blocks: 0 near the fire and −2 at the lattice's margin, so that chances end smoothly before its edge."""
+    empty = halved(halved((frame.states != UNBURNT).astype(np.float32))) == 0
+    margins = ndimage.distance_transform_edt(empty) * BASIS_BLOCK / MARGIN_CELLS
+    return -2 * np.maximum(2 * margins - 1, 0) ** 2
 
 
 def _carried_forward(now: Fields, sums: Fields, unburnt: NDArray, burning: NDArray) -> Fields:

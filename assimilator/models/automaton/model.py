@@ -39,7 +39,7 @@ COLD_BURN_IN, WARM_BURN_IN, KEPT_DRAWS = 100, 4, 48
 MAPPING_LAG_HOURS = 24.0  # a feed may show an old perimeter this long while the fire runs
 MOST_UNSEEN_HOURS = 48.0  # simulated between the last frame and the issue time
 SILENCE_HOURS, FADING_HOURS = 72.0, 240.0  # after so long unseen, a fire is ever more likely to be out
-UNMAPPED_CHANCE = 0.8  # that ground known only from a hot spot's pixel has burned
+UNMAPPED_CHANCE = 0.6  # that ground known only from a hot spot's pixel has burned
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,7 @@ class Automaton(Structure):
             folded = fold_oldest(self.link, rows, prior, state.draws.mean_dynamics(), estimate)
             kept, renewed = MEMORY * folded.precision, (1 - MEMORY) * self._prior.precision
             mean = np.linalg.solve(kept + renewed, kept @ folded.mean + renewed @ self._prior.mean)
-            prior = replace(prior, mean=mean, precision=kept + renewed)
+            prior = replace(prior, mean=mean.astype(float), precision=kept + renewed)
             rows, estimate, vector = (
                 rows.between(1, rows.frames),
                 np.delete(estimate, oldest),

@@ -44,7 +44,7 @@ class Conditional:
         """The log density up to a constant, its gradient, and the likelihood's part in them."""
         data = likelihood(self.link, self.rows, vector)
         pull = self.shift - self.precision @ vector
-        return data.value + 0.5 * vector @ (self.shift + pull), data.gradient() + pull, data
+        return data.value + 0.5 * float(vector @ (self.shift + pull)), data.gradient() + pull, data
 
     def mode(self, vector: Floats) -> tuple[Floats, Floats]:
         """The mode and the likelihood's information there, by damped Newton steps: the density is log-concave."""

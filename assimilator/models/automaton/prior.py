@@ -24,7 +24,9 @@ LONGEST_GAP_HOURS = 168.0  # a longer gap says little of the rule for a day
 PRIOR_FRAMES = 100  # the prior weighs as much as this many of the fire's own frames
 LEVEL_VARIANCE, PATTERN_VARIANCE = 0.7, 0.03  # of Y's first element and of the others, on the probit scale
 PERSISTENCE, PROPAGATOR_VARIANCE = 0.1, 0.1**2
-NOISE_DEGREES = 300  # with few, a smooth front, which the basis can trace exactly, drives Q and Y without bound
+NOISE_DEGREES = (
+    300  # with few, a smooth front, which the basis can trace exactly, drives Q and Y without bound
+)
 FIRE_WEIGHT = 1000
 
 

@@ -16,8 +16,9 @@ from assimilator.models.automaton.posterior import Prior
 from assimilator.models.automaton.sampler import Draws, cold_chain, sample
 from assimilator.models.automaton.transitions import Floats, Transitions
 
-COEFFICIENT_VARIANCE, START_VARIANCE, PROPAGATOR_VARIANCE = 5.0, 5.0, 2.0  # the paper's priors
+COEFFICIENT_VARIANCE, START_VARIANCE = 5.0, 5.0
 CUT_MEAN, CUT_VARIANCE = 5.0, 100.0  # proper, since a fire may have no burnt cell yet
+PERSISTENCE, PROPAGATOR_VARIANCE = 0.9, 0.02  # a few dozen frames cannot pin down all of M unaided
 NOISE_VARIANCE = 0.1
 EOF_SMOOTHING = (
     0.15  # of the lattice's side; sharp EOFs would trace the very transitions that are being fitted
@@ -90,7 +91,8 @@ class Fit:
             np.mean(self.chances(states, step, self.draws.latent[:, step + 1]), axis=1)
             for step, states in enumerate(self.known.states[:-1])
         ]
-        return state_probabilities(*np.swapaxes(steps, 0, 1), axis=0)
+        ignited, burnt = np.swapaxes(steps, 0, 1)
+        return state_probabilities(ignited, burnt, axis=0)
 
     def forecast(self, steps: int, rng: Generator) -> NDArray[np.float32]:
         """(draw, state, step, y, x) chances along one simulated fire for each draw."""
@@ -112,7 +114,7 @@ def fit(sequence: Sequence, known: int, ahead: int, structure: Structure, draws:
         cells = EOF_SMOOTHING * np.sqrt(fields[0].size)
         basis = eof_basis(ndimage.gaussian_filter(fields, (0, cells, cells)), structure.rank)
     rows = transitions(past, schedule, basis).grouped()
-    prior = paper_prior(rows)
+    prior = sequence_prior(rows)
     _, kept = sample(link, rows, prior, cold_chain(link, rows, prior), draws // 2, draws, rng)
     return Fit(link, past, schedule, basis, kept)
 
@@ -126,10 +128,10 @@ def transitions(past: Sequence, schedule: Schedule, basis: Floats) -> Transition
     return Transitions.concatenate(parts)
 
 
-def paper_prior(rows: Transitions) -> Prior:
+def sequence_prior(rows: Transitions) -> Prior:
     variance = np.r_[[COEFFICIENT_VARIANCE] * rows.cut_index, CUT_VARIANCE, [START_VARIANCE] * rows.rank]
     mean = CUT_MEAN * (np.arange(variance.size) == rows.cut_index)
-    dynamics = DynamicsPrior(0.0, PROPAGATOR_VARIANCE, np.full(rows.rank, NOISE_VARIANCE), rows.rank)
+    dynamics = DynamicsPrior(PERSISTENCE, PROPAGATOR_VARIANCE, np.full(rows.rank, NOISE_VARIANCE), rows.rank)
     return Prior(mean, np.diag(1 / variance), dynamics)
 
 
@@ -142,7 +144,7 @@ def constructed_temperatures(
     temperature of a random known cell of that state.
     """
     rows = transitions(past, schedule, np.empty((0, *past.states.shape[1:]))).grouped()
-    *coefficients, cut = cold_chain(link, rows, paper_prior(rows)).vector
+    *coefficients, cut = cold_chain(link, rows, sequence_prior(rows)).vector
     pools = [past.temperatures[past.states == state] for state in range(len(STATE_NAMES))]
     states, fields = past.states[-1], list(past.temperatures)
     for step in range(len(past.states) - 1, len(past.states) - 1 + ahead):
