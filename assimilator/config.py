@@ -18,6 +18,7 @@ from assimilator.pool import DaskOptions
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import TrackingOptions
 from assimilator.watch.options import Watch
+from assimilator.web.tiles import Tiles
 from feeds.interface import Feed
 from state.durations import Duration
 from state.errors import InputError
@@ -31,6 +32,7 @@ class HttpOptions(BaseModel, frozen=True, extra="forbid"):
     stale_after: Duration = timedelta(
         minutes=30
     )  # for /healthz: of a feed's silence beyond its turn, or a forecast's wait
+    tiles: Tiles | None = None
 
     @field_validator("listen")
     @classmethod

@@ -1,8 +1,5 @@
 """A store in a local folder."""
 
-# A commit has hundreds of small files, on which pathlib costs as much as the system calls.
-# ruff: noqa: PTH
-
 import ctypes
 import os
 import shutil

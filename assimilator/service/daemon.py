@@ -216,7 +216,7 @@ class Daemon:
         from assimilator.service.http import serving
         from assimilator.web.app import create_app
 
-        app = create_app(Store(self.config.store), lambda: self.vitals)
+        app = create_app(Store(self.config.store), lambda: self.vitals, self.config.http.tiles)
         url = stack.enter_context(serving(app, *configuration.address(self.config.http.listen)))
         log.info("listening", extra={"url": url})
 
