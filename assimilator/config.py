@@ -7,14 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, BaseModel, field_validator
+from pydantic import BaseModel, Field, field_validator
 
 from assimilator import plugins
 from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.fires.retention import Retention
 from assimilator.pool import DaskOptions
+from assimilator.regions.desk import model_names
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import TrackingOptions
 from assimilator.watch.options import Watch
@@ -22,9 +23,7 @@ from assimilator.web.tiles import Tiles
 from feeds.interface import Feed
 from state.durations import Duration
 from state.errors import InputError
-from state.geometry import Box, check_box
-
-Area = Annotated[Box, AfterValidator(check_box)]
+from state.geometry import Area, Box
 
 
 class HttpOptions(BaseModel, frozen=True, extra="forbid"):
@@ -51,7 +50,7 @@ class _Schedule(BaseModel, frozen=True, extra="forbid"):
 class _File(BaseModel, frozen=True, extra="forbid"):
     store: str
     area: Area | None = None
-    fire_models: tuple[str, ...] = DEFAULT
+    fire_models: tuple[str, ...] = Field(DEFAULT, min_length=1)
     feeds: tuple[dict[str, Any], ...] = ()
     regions: tuple[dict[str, Any], ...] = ()
     watch: tuple[dict[str, Any], ...] = ()
@@ -100,6 +99,8 @@ def load(path: Path | str) -> Config:
         _require_distinct("feed", [feed.name for feed in feeds])
         _require_distinct("region", [region.name for region in regions])
         _require_distinct("watched place", [watch.name for watch in watches])
+        for region in regions:
+            model_names(region)
         if not feeds:
             raise InputError("there is no [[feeds]] table, so nothing would ever happen")
         models = plugins.checked_model_options(file.models, base)

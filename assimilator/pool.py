@@ -15,8 +15,9 @@ from typing import Any, Self
 
 import dask
 from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
 from distributed import Client, Future, KilledWorker, LocalCluster
-from pydantic import BaseModel, NonNegativeInt
+from pydantic import BaseModel, NonNegativeInt, field_validator
 
 from assimilator.clock import ClockWatch
 from state.durations import Duration
@@ -53,6 +54,13 @@ class DaskOptions(BaseModel, frozen=True, extra="forbid"):
     )
     worker_memory: str = "auto"
     task_timeout: Duration = timedelta(minutes=10)
+
+    @field_validator("worker_memory")
+    @classmethod
+    def _is_a_size(cls, size: str) -> str:
+        if size != "auto" and parse_bytes(size) < 2**28:
+            raise ValueError('expected "auto", or a size of 256 MiB or more, such as "2GB"')
+        return size
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +13,14 @@ from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
 from assimilator.plugins import ModelOptions
 from assimilator.pool import DaskOptions, Pool
+from assimilator.regions.desk import RegionDesk
+from assimilator.regions.options import RegionOptions
 from assimilator.work import Desk
 from feeds import files
 from state.errors import InputError
 from state.observations import Batch, SetAside, to_datetime, to_datetime64
 from state.store import Store
 from state.writer import Writer
-
-if TYPE_CHECKING:
-    from assimilator.regions.options import RegionOptions
 
 FEED = "replay"
 
@@ -32,7 +30,7 @@ class Plan:
     """Either fires, with a lineup, or regions."""
 
     lineup: Lineup | None = None
-    regions: Sequence["RegionOptions"] = ()
+    regions: Sequence[RegionOptions] = ()
     model_options: ModelOptions = field(default_factory=dict)
     until: datetime | None = None
     dask: DaskOptions = field(default_factory=DaskOptions)
@@ -66,8 +64,6 @@ def replay(
     def open_desks() -> dict[str, Desk]:
         if plan.lineup is not None:
             return {"fires": FireDesk(writer, plan.lineup, live=False)}
-        from assimilator.regions.desk import RegionDesk
-
         return {"regions": RegionDesk(writer, plan.regions, plan.model_options, live=False)}
 
     def report() -> bool:

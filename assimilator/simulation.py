@@ -107,6 +107,7 @@ def _hot_spots(flaming: NDArray[np.bool_], grid: Grid, time: datetime, rng: Gene
         np.round((np.c_[grid.x[columns], grid.y[rows]] - offset) / _PIXEL_M), axis=0, return_counts=True
     )
     seen = cells * grid.cell**2 > 0.1 * _PIXEL_M**2
-    lon, lat = geometry.projection(grid.crs)(*(pixels[seen] * _PIXEL_M + offset).T, inverse=True)
+    x, y = (pixels[seen] * _PIXEL_M + offset).T
+    lon, lat = geometry.projection(grid.crs)(x, y, inverse=True)
     frp = cells[seen] * rng.lognormal(0.5, 0.5, seen.sum())
     return Detections.of(to_datetime64(time), lon, lat, frp, _PIXEL_M, b"noaa20", 1)

@@ -2,10 +2,12 @@
 
 import hashlib
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 import pyproj
 import shapely
+from pydantic import AfterValidator
 from shapely import Geometry, MultiPolygon
 
 Box = tuple[float, float, float, float]
@@ -115,7 +117,16 @@ def to_degrees(shape: Geometry, crs: str) -> MultiPolygon:
 
 
 def check_box(box: Box) -> Box:
+    """Across the antimeridian, east may also be given as over 180."""
     west, south, east, north = box
-    if not (-180 <= west <= 180 and -180 <= east <= 180 and west != east and -90 <= south < north <= 90):
+    if not (-180 <= west <= 180 and -180 <= east <= west + 360 and -90 <= south < north <= 90):
         raise ValueError("expected west, south, east, north in degrees, with south below north")
-    return box
+    if east in (west, west - 360):
+        raise ValueError("west and east must differ")
+    if east - west == 360:
+        return -180, south, 180, north
+    return west, south, east - 360 if east > 180 else east, north
+
+
+Area = Annotated[Box, AfterValidator(check_box)]
+"""A box in a config."""

@@ -53,7 +53,7 @@ class Saved:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     checkpoint: bytes
-    errors: list[Mapping[str, float]]  # by entry
+    errors: Sequence[Mapping[str, float]]  # by entry
     scores: list[Score]
     verified_until: datetime | None  # forecasts issued before this stand no longer
     issued: datetime | None

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from assimilator.fires import briefing, cycle, publishing, retention
 from assimilator.fires.catalog import Catalog
@@ -15,7 +15,7 @@ from assimilator.fires.record import FireRecord
 from assimilator.fires.retention import Retention
 from assimilator.tracking import TrackingOptions
 from feeds.interface import FireSite
-from state import geometry
+from state.geometry import Box, box_centre
 from state.grid import Grid
 from state.observations import Batch
 from state.store import Store
@@ -119,13 +119,10 @@ class FireDesk:
 
     def sites(self) -> tuple[FireSite, ...]:
         """The fires worth fetching weather and terrain for."""
-        return tuple(
-            FireSite(record.id, *geometry.box_centre(box), box)
-            for record in self.records.values()
-            if record.status == "active"
-            and record.box
-            and (box := (record.box[0], record.box[1], record.box[2], record.box[3]))
-        )
+        boxes = {
+            r.id: cast(Box, tuple(r.box)) for r in self.records.values() if r.status == "active" and r.box
+        }
+        return tuple(FireSite(fire_id, *box_centre(box), box) for fire_id, box in boxes.items())
 
     def longest_wait(self) -> float:
         return time.monotonic() - min(self._waiting.values()) if self._waiting else 0.0

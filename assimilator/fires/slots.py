@@ -71,5 +71,7 @@ def forecast(
 
 
 def _options_of(model: AnyFireModel) -> str:
-    fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    fields: tuple[dataclasses.Field, ...] = (
+        dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    )
     return repr([(field.name, getattr(model, field.name)) for field in fields if field.init])

@@ -43,6 +43,5 @@ def summarise(scene: Scene) -> Summary:
 
 def box_of_grid(grid: Grid) -> geometry.Box:
     edge = shapely.box(*grid.bounds).segmentize(grid.cell * 20)
-    return geometry.box_of_points(
-        *geometry.projection(grid.crs)(*shapely.get_coordinates(edge).T, inverse=True)
-    )
+    x, y = shapely.get_coordinates(edge).T
+    return geometry.box_of_points(*geometry.projection(grid.crs)(x, y, inverse=True))

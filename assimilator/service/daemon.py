@@ -14,6 +14,7 @@ from assimilator.config import FeedConfig
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
 from assimilator.pool import Pool
+from assimilator.regions.desk import RegionDesk
 from assimilator.service import vitals
 from assimilator.service.feed_record import FeedRecord
 from assimilator.service.monitor import Monitor
@@ -122,8 +123,6 @@ class Daemon:
         fires = FireDesk(store, config.lineup, True, config.tracking, config.retention, listeners)
         desks: dict[str, Desk] = {"fires": fires, "watch": watch}
         if config.regions:
-            from assimilator.regions.desk import RegionDesk
-
             # Regions are due once a month, and would never get a turn behind a season's fires.
             desks = {"regions": RegionDesk(store, config.regions, config.models, live=True), **desks}
         return desks
