@@ -4,7 +4,7 @@ import json
 import threading
 import unicodedata
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -78,13 +78,12 @@ class FireList:
         self._by_hash: dict[int, Listed] = {}
 
     def ranked(self, status: str) -> list[Listed]:
-        """By expected growth, then by area."""
+        """By expected growth, then by area, with expired forecasts last."""
         with self._lock:
             self._by_hash = self._read()
             fires = [fire for fire in self._by_hash.values() if status in ("all", fire.summary.status)]
-        return sorted(
-            fires, key=lambda fire: (-(fire.summary.expected_growth_ha or 0), -fire.summary.area_ha)
-        )
+        now = datetime.now(UTC)
+        return sorted(fires, key=lambda fire: _rank(fire.summary, now))
 
     def _read(self) -> dict[int, Listed]:
         """The catalog has a feature a line, between its first and last."""
@@ -109,3 +108,8 @@ class FireList:
         lon, lat = (round(degrees, 5) for degrees in geometry.box_centre(box))
         times = lifetime(properties["issued"], properties["last_observed"])
         return FireSummary.model_validate({**properties, **times, "lon": lon, "lat": lat, "bbox": box})
+
+
+def _rank(fire: FireSummary, now: datetime) -> tuple[bool, float, float]:
+    expired = fire.expires_at is not None and fire.expires_at <= now
+    return expired, -(fire.expected_growth_ha or 0), -fire.area_ha

@@ -64,7 +64,7 @@ def list_fires(
     q: Annotated[str, Query(max_length=200, description="Words that the name or id must hold")] = "",
     if_none_match: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
-    """Fires, ranked by expected growth."""
+    """Fires, ranked by expected growth, with expired forecasts last."""
     words = plain(q).split()
     found = (fire.json for fire in viewer.fires.ranked(status) if all(word in fire.words for word in words))
     body = f'{{"fires":[{",".join(found)}]}}'.encode()

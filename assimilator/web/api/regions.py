@@ -8,8 +8,6 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from assimilator.export.choice import Choice
-from assimilator.export.region_forecast import chosen_maps
 from assimilator.regions import summary
 from assimilator.regions.series import BurnedFraction, FireDays, Target
 from assimilator.regions.targets import KINDS
@@ -81,6 +79,10 @@ def get_region_map(
     ] = None,
 ) -> Response:
     """One forecast, cell by cell. Null is a cell with no forecast."""
+    # Late, since the package brings matplotlib, and most daemons never need it.
+    from assimilator.export import Choice
+    from assimilator.export.region_forecast import chosen_maps
+
     try:
         found = chosen_maps(viewer.store, Choice(region=region, target=target, model=model, issued=period))
     except StoreError:

@@ -3,7 +3,7 @@
 import { count, percent } from "./format.js";
 
 const HEAT = ["#fdf0b8", "#fdd884", "#fbb257", "#f4843f", "#de5240", "#ad2c56", "#6b1a68"];
-const EARTH = ["#5c2406", "#8f3a05", "#bf560a", "#e57e1e", "#f8ab45", "#fdd582", "#fff2c2"];
+const EARTH = ["#722a04", "#9c3f05", "#c55b0b", "#e78222", "#f8ab45", "#fdd582", "#fff2c2"];
 
 export const BURNT = "#4a4f56";
 export const OUTCOME = "#1463ff";

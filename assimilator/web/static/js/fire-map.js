@@ -8,6 +8,7 @@ import { boundsOf, frame, map, near } from "./map.js";
 import { fireMarkers, marksCanvas } from "./markers.js";
 import { askAbout } from "./place.js";
 
+const HOT_SPOT_M = 100;
 const [forecastCanvas, burnCanvas] = ["forecast", "burn"].map((pane) => L.canvas({ pane, padding: 0.3 }));
 const neighbours = fireMarkers();
 const drawn = L.layerGroup();
@@ -23,8 +24,8 @@ export function showOnMap(view) {
   const coordsToLatLng = ([lon, lat]) => L.latLng(lat, near(lon, fire.lon));
   const shapes = (data, renderer, style) =>
     L.geoJSON(data, { renderer, style, coordsToLatLng, interactive: false, smoothFactor: 0.5 });
-  const extent = shapes([view.widest, outcome, perimeters].filter(Boolean)).getBounds();
-  frame(`fire ${fire.id}`, extent.isValid() ? extent : boundsOf(fire.bbox));
+  const extent = shapes([bands, outcome, perimeters].filter(Boolean)).getBounds();
+  frame(`fire ${fire.id}`, extent.isValid() ? extent.pad(0.1) : boundsOf(fire.bbox));
   const burn = perimeters.features.at(-1);
   const parts = [
     shapes(bands, forecastCanvas, bandStyle),
@@ -47,8 +48,8 @@ function bandStyle({ properties: { low, to_hours } }) {
 
 function hotSpot({ properties }, place) {
   const power = properties.frp_mw == null ? "" : `, ${roughly(properties.frp_mw)} MW`;
-  const style = { radius: 2.6, fillColor: HOT_SPOT, fillOpacity: 1, color: "#10343a", weight: 0.8 };
-  return L.circleMarker(place, { ...style, renderer: marksCanvas }).bindTooltip(() =>
+  const style = { radius: HOT_SPOT_M, fillColor: HOT_SPOT, fillOpacity: 1, color: "#10343a", weight: 0.4 };
+  return L.circle(place, { ...style, renderer: marksCanvas }).bindTooltip(() =>
     h("span", {}, `Hot spot, ${time(properties.time)}${power}`),
   );
 }

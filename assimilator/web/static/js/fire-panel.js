@@ -1,13 +1,14 @@
 // One fire's facts: its badges over the map, and the panel beside it.
 
 import { areaChart } from "./charts.js";
+import { OUTCOME } from "./colours.js";
 import { alert, byId, chip, field, figures, fill, h, note, offer, table } from "./dom.js";
-import { ago, growth, hectares, percent, count, skill, time } from "./format.js";
+import { ago, count, growth, hectares, percent, skill, time } from "./format.js";
 import { TONES, freshness } from "./freshness.js";
+import { key } from "./legend.js";
+import { locator } from "./locator.js";
 import * as route from "./route.js";
-
-const BASELINE = "persistence";
-const CLEAR_SKILL = 0.005; // what rounds to 0.01
+import { skillBadge } from "./skill.js";
 
 const models = h("select", { onchange: () => route.change({ model: models.value }) });
 const issues = h("select", { class: "wide", "aria-label": "Issue time", onchange: () => step(0) });
@@ -27,7 +28,7 @@ export function showPanel(view) {
   const { fire, model, forecast, isPast } = view;
   const state = isPast ? "past" : freshness(model ?? fire);
   document.body.classList.toggle("stale", state === "stale" || state === "expired");
-  fill(byId("badges"), ageBadge(view, state), model && skillBadge(model));
+  fill(byId("badges"), h("strong", { class: "title" }, fire.name), ageBadge(view, state), model && skillBadge(model, "persistence", 2));
   if (!facts.isConnected) fill(byId("panel"), facts, choice, size, scores);
   fill(facts, factsOf(fire), warnings(view, state));
   choice.hidden = size.hidden = scores.hidden = !forecast;
@@ -49,20 +50,14 @@ function ageBadge({ fire, forecast }, state) {
   return chip(`${prefix} ${ago(forecast.issued)} · fire seen ${ago(fire.last_observed)}`, TONES[state]);
 }
 
-function skillBadge({ model, skill: value, scored }) {
-  if (model === BASELINE) return chip("The baseline: no growth");
-  if (value == null) return chip(scored ? "Skill unknown: no growth seen yet" : "Skill unknown: not yet scored");
-  const verdict = value >= CLEAR_SKILL ? "better than" : value > -CLEAR_SKILL ? "no better than" : "worse than";
-  return chip(`Skill ${skill(value)}: ${verdict} ${BASELINE}`, value >= CLEAR_SKILL ? "good" : "warn");
-}
-
 function factsOf(fire) {
   const pairs = [
-    ["Burnt", hectares(fire.area_ha)],
+    ["Burnt so far", hectares(fire.area_ha)],
     fire.contained != null && ["Contained", percent(fire.contained)],
     ["Status", fire.status],
   ];
   return [
+    locator(fire),
     h("a", { class: "back", href: "#" }, "‹ All fires"),
     h("h1", {}, fire.name),
     figures(pairs.filter(Boolean)),
@@ -80,7 +75,7 @@ function warnings({ fire, model }, state) {
 }
 
 function remarksOn({ forecast, bands }) {
-  const lacked = forecast.lacked.length ? ` Made without: ${forecast.lacked.join(", ")}.` : "";
+  const lacked = forecast.lacked.length ? ` Made without: ${forecast.lacked.join(", ").replaceAll("_", " ")}.` : "";
   return [
     note(`From the perimeter of ${time(forecast.perimeter_time)}.${lacked}`),
     bands ? note("Click the map for the chance at a point.") : alert("This forecast's maps were not kept.", "warn"),
@@ -96,6 +91,7 @@ function sizeOf({ forecast, lead, outcome }) {
     h("h2", {}, `Whole burn after ${lead} h`),
     h("p", {}, h("strong", {}, hectares(median(chosen))), ` (80% range ${count(low(chosen))} to ${hectares(high(chosen))})`),
     areaChart(points, lead, outcome && { ...outcome.properties, issued: forecast.issued }),
+    outcome && note(key(`Mapped ${time(outcome.properties.time)}: `, OUTCOME), hectares(outcome.properties.area_ha)),
   ];
 }
 

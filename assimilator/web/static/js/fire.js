@@ -40,14 +40,13 @@ async function loadOutlook(path, fire, { model }, asked) {
   const chosenLead = leads.find((hours) => String(hours) === asked.lead) ?? 24;
   const lead = layer === "arrival" ? leads.at(-1) : chosenLead;
   const quantile = ARRIVAL_QUANTILES.find((level) => String(level) === asked.quantile) ?? ARRIVAL_QUANTILES[0];
-  const mapOf = (name, query) => api.getOnce([...path, "forecast", name], { model, issued, ...query }).catch(ifThinned);
-  const [bands, widest, outcome] = await Promise.all([
-    mapOf(layer, layer === "arrival" ? { quantile } : { lead }),
-    mapOf("probability", { lead: leads.at(-1) }),
+  const query = { model, issued, ...(layer === "arrival" ? { quantile } : { lead }) };
+  const [bands, outcome] = await Promise.all([
+    api.getOnce([...path, "forecast", layer], query).catch(ifThinned),
     loadOutcome(path, fire, forecast, lead),
   ]);
   const choices = { issues, leads, quantiles: ARRIVAL_QUANTILES, layer, lead, quantile };
-  return { forecast, bands, widest, outcome, isPast: issued !== issues.at(-1), ...choices };
+  return { forecast, bands, outcome, isPast: issued !== issues.at(-1), ...choices };
 }
 
 function ifThinned(error) {

@@ -19,13 +19,19 @@ PANES.forEach((name, index) => (map.createPane(name).style.zIndex = 410 + index)
 map.attributionControl.setPrefix("Leaflet");
 L.control.zoom({ position: "topright" }).addTo(map);
 L.control.scale({ maxWidth: 130 }).addTo(map);
-L.tileLayer("basemap/{z}/{x}/{y}.png", { maxZoom: COASTS_END_AT_ZOOM, attribution: "Coasts: GSHHG" }).addTo(map);
+L.Popup.mergeOptions({ autoPanPaddingTopLeft: [8, 56] }); // clear of the badges
 addGraticule(map);
 new ResizeObserver(() => byId("map").offsetHeight && map.invalidateSize()).observe(byId("map"));
 
+// They join the map once it is framed, or tiles of the whole world would hold up the first view.
+const baseLayers = L.layerGroup([
+  L.tileLayer("basemap/{z}/{x}/{y}.png", { maxZoom: COASTS_END_AT_ZOOM, attribution: "Coasts: GSHHG" }),
+]);
+
 export function addTiles({ url, credit }) {
   const attribution = h("span", {}, credit).innerHTML; // Leaflet takes it as markup
-  L.tileLayer(url, { attribution, zIndex: 2 }).addTo(map);
+  byId("map").classList.add("tiled");
+  baseLayers.addLayer(L.tileLayer(url, { attribution, zIndex: 2 }));
 }
 
 /** The same longitude, on the copy of the world nearest to `around`. */
@@ -40,10 +46,12 @@ let framed = null;
 export function frame(subject, bounds, maxZoom = 15) {
   if (framed === subject) return;
   framed = null;
+  baseLayers.remove();
   map.closePopup().invalidateSize();
   const [lat, lon, zoom] = (route.current().map ?? "").split(",").map(parseFloat);
   if ([lat, lon, zoom].every(Number.isFinite)) map.setView([lat, lon], zoom, { animate: false });
-  else if (bounds) map.fitBounds(bounds, { padding: [24, 24], maxZoom, animate: false });
+  else map.fitBounds(bounds, { padding: [24, 24], maxZoom, animate: false });
+  baseLayers.addTo(map);
   framed = subject;
 }
 

@@ -63,12 +63,11 @@ const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCas
 function summaryOf(all, found) {
   if (!all.length) return "Fires appear here as soon as a feed reports one.";
   if (found.length < all.length) return `Matching the search: ${count(found.length)}.`;
-  return "Ranked by the growth expected in the 24 hours after each forecast.";
+  return "Ranked by expected growth.";
 }
 
 function entry(fire) {
   const state = freshness(fire);
-  const age = state === "none" ? "no forecast" : state === "fresh" ? ago(fire.issued) : state;
   const facts = [hectares(fire.area_ha), fire.status !== "active" && fire.status, `seen ${ago(fire.last_observed)}`];
   const link = h(
     "a",
@@ -77,7 +76,7 @@ function entry(fire) {
     h("b", {}, fire.name),
     h("b", { class: "end" }, growth(fire.expected_growth_ha)),
     h("small", {}, facts.filter(Boolean).join(" · ")),
-    h("small", { class: "end" }, state === "fresh" ? age : chip(age, TONES[state])),
+    h("small", { class: "end" }, state === "fresh" ? "in 24 h" : chip(state === "none" ? "no forecast" : state, TONES[state])),
   );
   return h("li", {}, link);
 }

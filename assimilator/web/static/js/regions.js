@@ -4,10 +4,11 @@ import * as api from "./api.js";
 import { cellLayer, locate } from "./cells.js";
 import { FIRE_DAYS, FRACTION, PROBABILITY } from "./colours.js";
 import { byId, chip, field, fill, h, note, offer, table } from "./dom.js";
-import { chance, month, place, plural, roughly, skill } from "./format.js";
+import { chance, month, place, roughly, skill } from "./format.js";
 import { showLegend } from "./legend.js";
 import { boundsOf, frame, map } from "./map.js";
 import * as route from "./route.js";
+import { skillBadge } from "./skill.js";
 
 export const TARGETS = {
   fire_days: {
@@ -33,7 +34,8 @@ export const layers = L.layerGroup();
 let shown = null;
 
 const select = (name) => h("select", { onchange: (event) => route.change({ [name]: event.target.value }) });
-const [regions, targets, models, periods, fields] = ["region", "target", "model", "period", "layer"].map(select);
+const [targets, models, periods, fields] = ["target", "model", "period", "layer"].map(select);
+const regions = h("select", { onchange: () => (location.hash = route.link({ view: "regions", region: regions.value })) });
 const [heading, scores] = [h("div", { class: "block" }), h("div", { class: "block" })];
 const choices = Object.entries({ Region: regions, Forecast: targets, Model: models, Period: periods, Show: fields });
 const choice = h("div", { class: "block" }, choices.map(([label, control]) => field(label, control)));
@@ -79,11 +81,10 @@ function showPanel({ all, inRegion, rivals, chosen, grid, layer }) {
     note("0 is no better than climatology, 1 is perfect."),
   );
   const isOver = api.now() >= Date.parse(grid.ends);
-  const verdict = `Skill ${skill(chosen.skill, 3)} over climatology, in ${plural(chosen.scored, "period")}`;
   fill(
     byId("badges"),
     chip(`${isOver ? "Past forecast" : "Forecast"} for ${target.period(grid.period)}`, isOver ? "past" : ""),
-    chosen.skill == null ? chip("Skill unknown: not yet scored") : chip(verdict, chosen.skill > 0 ? "good" : "warn"),
+    skillBadge(chosen, "climatology", 3),
   );
 }
 
