@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from feeds.files.options import DateOrder
+from feeds.files.text import key
 from feeds.records import Properties
 
 # Ten-letter names are what is left of longer ones in a shapefile.
@@ -14,22 +15,19 @@ ID = (
 )
 NAME = (
     *("attr_IncidentName", "poly_IncidentName", "poly_Incid", "IncidentName", "IncidentNa", "fireName"),
-    *("incident", "Incid_Name", "name", "title", "mission"),
+    *("incident", "Incid_Name", "name", "title", "mission", "fname", "nombre", "nome", "nom"),
 )
 MAPPED = (
-    *(
-        "time",
-        "datetime",
-        "poly_PolygonDateTime",
-        "poly_Polyg",
-        "PolygonDateTime",
-        "PolygonDat",
-        "perDatTime",
-    ),
+    *("datetime_utc", "time_utc", "timestamp_utc", "utc_time", "tUTC", "time", "datetime"),
+    *("poly_PolygonDateTime", "poly_Polyg", "PolygonDateTime", "PolygonDat", "perDatTime"),
     *("PerimeterDateTime", "PerimeterDate", "timestamp", "observed", "acq_datetime", "FINALDATE", "lastdate"),
-    *("t", "date", "acq_date", "perim_date", "map_date"),
+    *("t", "date", "acq_date", "perim_date", "map_date", "date_utc", "date_hour", "datetime_local"),
+    *("TRACK_DATE", "CaptureDate", "CaptureDat", "src_date", "fecha", "data", "datum"),
+    # A fire's end dates its final shape. Its start does not: that would show a replay the future.
+    *("CONT_DATE", "HS_EDATE", "AG_EDATE", "end_date", "out_date", "DH_Fim"),
 )
-CLOCK = ("time", "acq_time", "time_utc")
+CLOCK = ("time_utc", "time", "acq_time", "time_local", "hour", "hora", "heure", "ora", "uhrzeit")
+ZONE = ("timezone", "tz")
 EDITED = (
     *("poly_DateCurrent", "poly_DateC", "DateCurrent", "DateCurren", "dateCrnt", "pubDate", "LASTUPDATE"),
     *("EditDate", "updated", "poly_CreateDate", "CreateDate"),
@@ -39,6 +37,10 @@ _CATEGORY = ("attr_IncidentTypeCategory", "IncidentTypeCategory", "poly_FeatureC
 _CATEGORY_SHORT = ("poly_Featu", "FeatureCat", "Incid_Type", "fire_type", "type")
 _NO_ID = re.compile(r"[{}0-]{8,}|yes|no|true|false|unknown|", re.IGNORECASE)
 _PRESCRIBED = re.compile(r"rx$|prescribed|hazard reduction|burn off|planned burn", re.IGNORECASE)
+_NOT_BURNT = re.compile(
+    r"evac(uation)?(area|zone|order|warning)|flightrestriction|closurearea|areaclosure|cloudcover"
+    r"|imagerycoverage|areaofinterest|retardantavoidance|proposedburn|valuesatrisk|valueatrisk"
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ def fire_id(properties: Properties, agency: Agency) -> str:
     if re.fullmatch(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?", found):
         return found.strip("{}").lower()
     return found.rsplit("/", 1)[-1] if found.startswith("http") else found
+
+
+def other_theme(properties: Properties, file_name: str) -> str:
+    """The label, if any, which says that a polygon on an incident's map is not burnt ground."""
+    labels = [*map(properties.first, (*_CATEGORY, *_CATEGORY_SHORT, "category", "name")), file_name]
+    return next((text for text in labels if _NOT_BURNT.search(key(text)) and "perim" not in key(text)), "")
 
 
 def is_prescribed(properties: Properties) -> bool:

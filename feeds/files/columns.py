@@ -11,16 +11,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
-from feeds.files.options import ReadOptions, zone_named
+from feeds.files.headers import Column
+from feeds.files.options import ReadOptions
 from feeds.files.problems import RecordError, Unsettled, option, quoted
 from feeds.files.shapes import in_degree_range, to_lon_lat
 from feeds.files.tables import Table
-from feeds.files.text import number, tidy
-from feeds.files.times import FIRST_YEAR, LAST_YEAR, Stamp, parse_clock, parse_stamp, settle_order
+from feeds.files.text import key, number, tidy
+from feeds.files.times import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    Stamp,
+    parse_clock,
+    parse_stamp,
+    settle_order,
+    zone_in_name,
+    zone_stated,
+)
 from state.errors import InputError
 
 _PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 _PLAIN_TIME = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?Z?$"
+_SEXAGESIMAL = re.compile(
+    r"(-?)(\d{1,3})[°º] ?([0-5]?\d(?:[.,]\d+)?)['′’] ?(?:([0-5]?\d(?:[.,]\d+)?)[\"″”']*)? ?([NSEW]?)"
+)
+_MOST_ZONES = 50
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
@@ -92,6 +106,10 @@ def _has_decimal_commas(table: Table) -> bool:
 
 def _number_or_infinity(text: str, role: str, comma: bool) -> float:
     sides = {"lat": "NS", "lon": "EW"}.get(role)
+    if sides and (angle := _SEXAGESIMAL.fullmatch(text.strip().upper())):
+        sign, *parts, side = angle.groups("0")
+        degrees = sum(float(part.replace(",", ".")) / 60**place for place, part in enumerate(parts))
+        text = f"{sign}{degrees:.8f}{side}"
     found = sides and re.fullmatch(rf"([-\d.,]+) ?°? ?([{sides}]?)", text.strip().upper())
     try:
         if found and sides:
@@ -104,7 +122,7 @@ def _number_or_infinity(text: str, role: str, comma: bool) -> float:
 
 def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Longitude within ±180°, and latitude."""
-    lat, lon = numbers(table, "lat"), numbers(table, "lon")
+    lat, lon = _signed(table, "lat", "south"), _signed(table, "lon", "west")
     table.reject(~np.isfinite(lat), "lat", "is missing")
     table.reject(~np.isfinite(lon), "lon", "is missing")
     outside = table.good & ~in_degree_range(lon, lat)
@@ -118,6 +136,13 @@ def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDA
     table.reject(~in_degree_range(lon, lat), "lon", "is out of range")
     table.reject((lat == 0) & (lon == 0), "lat", "at longitude 0 stands for no position")
     return np.where(lon > 180, lon - 360, lon), lat
+
+
+def _signed(table: Table, role: str, negative_side: str) -> NDArray[np.float64]:
+    """A column such as "Longitude (°W)" leaves out the sign."""
+    side = re.sub(r"^deg(rees)?", "", key(table.columns[role].unit))
+    values = numbers(table, role)
+    return -np.abs(values) if side in (negative_side, negative_side[0]) else values
 
 
 def _refuse_if_systematic(table: Table, lon: NDArray, lat: NDArray, outside: NDArray[np.bool_]) -> None:
@@ -138,13 +163,29 @@ def _refuse_if_systematic(table: Table, lon: NDArray, lat: NDArray, outside: NDA
 
 
 def times(table: Table, options: ReadOptions, zone: tzinfo | None) -> NDArray[np.datetime64]:
-    """UTC times from one column, or from a date and a time of day. `zone` serves where neither states one."""
+    """UTC times. `zone` serves where no value, column name or column of zones states one."""
+    codes, texts = distinct(table.cells["zone"]) if "zone" in table else (np.zeros(0, np.int32), [])
+    if not any(map(tidy, texts)):
+        return times_in(table, options, zone, options.zone)
+    if len(texts) > _MOST_ZONES:
+        raise InputError(f"{table.columns['zone'].name} holds over {_MOST_ZONES} zones; give times in UTC")
+    found = np.zeros(len(table), "datetime64[s]")
+    for code, text in enumerate(texts):
+        own = zone_stated(tidy(text)) or options.zone
+        found[codes == code] = times_in(table, options, own, own)[codes == code]
+    return found
+
+
+def times_in(
+    table: Table, options: ReadOptions, zone: tzinfo | None, local: tzinfo | None
+) -> NDArray[np.datetime64]:
+    """From one column, or from a date and a time of day. `local` is for columns that are named so."""
     whole = next(role for role in ("datetime", "date", "time") if role in table)
     clock = next((role for role in ("time", "hour") if role in table and role != whole), None)
     if whole == "datetime":
         clock = None
     for role in filter(None, (whole, clock)):
-        zone = _zone_in_name(table.columns[role].unit, zone, options)
+        zone = _zone_of(table.columns[role], zone, local)
     if clock is None:
         return stamps(table, whole, options, zone)
     first = table.cell(clock, 0).strip().lower() if len(table) else ""
@@ -152,7 +193,7 @@ def times(table: Table, options: ReadOptions, zone: tzinfo | None) -> NDArray[np
         return stamps(table, clock, options, zone)  # the time column repeats the date
     days = dates(table, whole, options)
     seconds = convert(table, clock, _parse_hour if clock == "hour" else parse_clock, "timedelta64[s]")
-    unlabelled = table.columns[clock].key in ("time", "hora") and table.good.any()
+    unlabelled = table.columns[clock].key in ("time", "hora", "heure", "ora", "uhrzeit") and table.good.any()
     if unlabelled and seconds.max() <= np.timedelta64(24, "m") and ":" not in first:
         raise InputError(f"{table.columns[clock].name} may hold hours or HHMM; name the column hour or hhmm")
     return _to_utc(days + seconds, UTC if first.endswith(("z", "utc", "gmt")) else zone)
@@ -192,10 +233,9 @@ def _plain_times(cells: pa.ChunkedArray, zone: tzinfo | None) -> NDArray[np.date
     return np.where(pc.ends_with(cells, "Z").to_numpy(), written, _to_utc(written, zone))
 
 
-def _zone_in_name(unit: str, default: tzinfo | None, options: ReadOptions) -> tzinfo | None:
-    if unit in ("local", "lst") or re.fullmatch(r"[a-z]{1,3}[sd]t|[a-z]et", unit):
-        return options.zone
-    return zone_named(unit) if re.fullmatch(r"(utc|gmt)([+-][01]?\d(:?[0-5]\d)?)?", unit) else default
+def _zone_of(column: Column, default: tzinfo | None, local: tzinfo | None) -> tzinfo | None:
+    names_a_zone = re.fullmatch(r"[a-z]{1,3}[sd]t|[a-z]et", column.unit)
+    return zone_in_name(f"{column.name} {column.unit}", local if names_a_zone else default, local)
 
 
 def _parse_hour(text: str) -> int:

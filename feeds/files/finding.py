@@ -34,6 +34,11 @@ def is_data(name: str) -> bool:
     return not _NOT_DATA.search(name)
 
 
+def is_geodatabase(path: Path) -> bool:
+    """A folder that is one document, in dozens of parts."""
+    return path.suffix.lower() == ".gdb" and path.is_dir()
+
+
 def companions(path: Path) -> list[Path]:
     """The other files that make up a shapefile or an open GeoPackage."""
     suffixes = {".shp": _SHAPEFILE_PARTS, ".gpkg": (".gpkg-wal",)}.get(path.suffix.lower(), ())
@@ -53,6 +58,9 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() in seen:  # a link back to a folder above
         return
     seen.add(folder.resolve())
+    if is_geodatabase(folder):
+        yield folder
+        return
     try:
         entries = sorted(folder.iterdir())
     except OSError:

@@ -6,16 +6,23 @@ from dataclasses import dataclass
 
 from feeds.files.problems import option, quoted
 from feeds.files.text import key
+from feeds.files.times import LOCAL_ZONE
 from state.errors import InputError
 
 # For each role, the keys of its names, best first.
 _NAMES = {
-    "lat": "latitude lat latitud latdd y ycoord pointy northing",
-    "lon": "longitude lon long lng longitud londd longdd x xcoord pointx easting",
-    "datetime": "acqdatetime datetime timestamp validtime observationtime obstime datahoragmt repdate",
-    "date": "acqdate acquisitiondate date yyyymmdd fecha",
-    "time": "acqtime acquisitiontime time hhmm hora",
+    "lat": "latitude lat latitud latdd y ycoord pointy northing breite breitengrad latitudine",
+    "lon": "longitude lon long lng longitud londd longdd x xcoord pointx easting lange laenge langengrad longitudine",
+    "datetime": "acqdatetime datetime timestamp validtime observationtime obstime datahoragmt repdate"
+    " datapas datahora fechahora",
+    "date": "acqdate acquisitiondate date yyyymmdd yearday fecha data datum",
+    "time": "acqtime acquisitiontime time hhmm hora heure ora uhrzeit",
+    "year": "year yr",
+    "month": "month mo",
+    "day": "day dy",
     "hour": "hour hr",
+    "minute": "minute",
+    "zone": "timezone tz",
     "frp": "frp power fireradiativepower frpmw",
     "brightness": "brightness brightti4 tempkelvin t21 brightt31",
     "scan": "scan ds",
@@ -32,8 +39,12 @@ _NAMES = {
     "fire": "fire fireid",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
-_UNIT_SUFFIX = re.compile(r"(.+?)(utc|gmt|local|lst|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cfk])")
+_UNIT_SUFFIX = re.compile(
+    rf"(.+?)(utc|gmt|local|lst|(?<=time|date|tamp)(?:{LOCAL_ZONE})|(?<=frp)[kmg]?w"
+    r"|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cfk])"
+)
 _TIME_ROLES = {"datetime", "date", "time"}
+DATE_PARTS = ("year", "month", "day")
 
 
 @dataclass
@@ -80,7 +91,8 @@ def columns_of(header: Sequence[str], time_field: str | None, strict: bool = Tru
 
 def is_header(row: Sequence[str], time_field: str | None) -> bool:
     roles = columns_of(row, time_field, strict=False).keys()
-    return bool(roles & _TIME_ROLES) and ({"lat", "lon"} <= roles or "wind_speed" in roles)
+    has_time = bool(roles & _TIME_ROLES) or set(DATE_PARTS) <= roles
+    return has_time and ({"lat", "lon"} <= roles or "wind_speed" in roles)
 
 
 def what_is_missing(rows: Sequence[Sequence[str]], time_field: str | None, first_line: str) -> str:

@@ -1,6 +1,6 @@
 """Tables of satellite hot spots."""
 
-from datetime import UTC, tzinfo
+from datetime import UTC
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from state.errors import InputError
 from state.observations import Detections, SetAside
 
 _SATELLITE_NAMES = {
-    b"snpp": "n npp snpp suominpp suomi viirssnpp npp375",
+    b"snpp": "n npp snpp suominpp suomi viirssnpp npp375 npp375d",
     b"noaa20": "1 n20 j1 j01 jpss1 noaa20 viirsnoaa20",
     b"noaa21": "2 n21 j2 j02 jpss2 noaa21 viirsnoaa21",
     b"terra": "t terra terramt terram",
@@ -26,6 +26,11 @@ _PIXEL_M |= {"goes": 2000, "himawari": 2000, "abi": 2000, "ahi": 2000, "landsat"
 _CONFIDENCE = {"l": 0, "low": 0, "n": 1, "nominal": 1, "m": 1, "medium": 1, "h": 2, "high": 2}
 _SOURCE_WORDS = {"vegetation": 0, "volcano": 1, "static": 2, "offshore": 3}
 _FIRE_ROLES = ("frp", "brightness", "confidence", "satellite", "instrument", "scan")
+_PRODUCT_COLUMNS = (
+    "acqdate acqtime acqdatetime hhmm yearday repdate datahoragmt datapas riscofogo ds tempkelvin"
+)
+_MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "gw": 1e3}
+_PLACE_AND_TIME = ("lat", "lon", "datetime", "date", "time", "year", "month", "day", "hour", "minute", "zone")
 _DEFAULTS = ReadOptions()
 
 
@@ -40,10 +45,12 @@ def has_hot_spots(table: Table) -> bool:
     """Told by a column that only fire detections have, or by having nothing but place and time."""
     if "lat" not in table or "lon" not in table:
         return False
-    if any(role in table for role in _FIRE_ROLES) or any(c.key == "acqdate" for c in table.columns.values()):
+    if any(role in table for role in _FIRE_ROLES) or any(
+        c.key in ("acqdate", "datapas") for c in table.columns.values()
+    ):
         return True
     others = {key(name) for name in table.header} - {"", "id", "fid", "objectid", "index", "daynight"}
-    return len(others) <= sum(role in table for role in ("lat", "lon", "datetime", "date", "time", "hour"))
+    return len(others) <= len({table.columns[role].index for role in _PLACE_AND_TIME if role in table})
 
 
 def hot_spots_of(table: Table, options: ReadOptions) -> tuple[Detections, tuple[SetAside, ...]]:
@@ -53,10 +60,12 @@ def hot_spots_of(table: Table, options: ReadOptions) -> tuple[Detections, tuple[
             "nor weather (no wind speed and direction)"
         )
     lon, lat = columns.places(table, options)
-    time = columns.times(table, options, _zone(table, options))
+    time = _times(table, options)
     if table.good.sum() > 20 and (time == time.astype("datetime64[D]"))[table.good].all():
         raise InputError("every hot spot is at midnight, so the time of day is lost; add an acq_time column")
-    frp = columns.numbers(table, "frp")
+    frp = columns.numbers(table, "frp") * _MEGAWATTS.get(
+        table.columns["frp"].unit if "frp" in table else "", 1
+    )
     frp[~((frp >= 0) & (frp < 1e9))] = np.nan  # -1 and -9999 mark a missing value
     satellite = columns.convert(table, "satellite", _satellite, "S12") if "satellite" in table else b""
     source_type = columns.convert(table, "type", _source_type, np.int8) if "type" in table else -1
@@ -65,11 +74,12 @@ def hot_spots_of(table: Table, options: ReadOptions) -> tuple[Detections, tuple[
     return found if table.good.all() else found[table.good], table.set_aside()
 
 
-def _zone(table: Table, options: ReadOptions) -> tzinfo:
+def _times(table: Table, options: ReadOptions) -> NDArray[np.datetime64]:
     """Satellite products are in UTC, and a zone given for the perimeters beside them must not shift them."""
-    keys = {column.key for column in table.columns.values()}
-    is_product = keys & {"acqdate", "acqtime", "acqdatetime", "hhmm", "datahoragmt", "ds", "tempkelvin"}
-    return UTC if is_product else options.zone or UTC
+    keys = {*(column.key for column in table.columns.values()), *map(key, table.header)}
+    if keys.isdisjoint(_PRODUCT_COLUMNS.split()):
+        return columns.times(table, options, options.zone or UTC)
+    return columns.times_in(table, options, UTC, options.zone)
 
 
 def _satellite(text: str) -> bytes:

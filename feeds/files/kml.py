@@ -7,6 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from feeds.files.names import without_time
 from feeds.files.problems import MAX_DOCUMENT_BYTES, MAX_NESTING, check_size
 from feeds.files.text import decode, key
 from state.errors import InputError
@@ -25,11 +26,11 @@ def kml_features(data: bytes, encoding: str | None) -> list[dict[str, Any]]:
     if not placemarks and root.find(".//NetworkLink") is not None:
         raise InputError("it only links to other KML, which is not fetched; save the linked file itself")
     points = [(mark, fields) for mark, fields in placemarks if mark.find(".//Point") is not None]
-    labels = {fields.get("name"): fields for _, fields in points}
+    labels = {_title(fields): fields for _, fields in points}
     for outlines in (_polygons, _closed_lines):
         shapes = [(outlines(mark), fields) for mark, fields in placemarks]
         features = [
-            _feature("MultiPolygon", polygons, labels.get(fields.get("name"), {}) | fields)
+            _feature("MultiPolygon", polygons, labels.get(_title(fields), {}) | fields)
             for polygons, fields in shapes
             if polygons
         ]
@@ -37,6 +38,10 @@ def kml_features(data: bytes, encoding: str | None) -> list[dict[str, Any]]:
             return features
     spots = [(_coordinates(mark.find(".//Point")), fields) for mark, fields in placemarks]
     return [_feature("Point", spot[0] if spot else [], fields) for spot, fields in spots]
+
+
+def _title(fields: dict[str, str]) -> tuple[str | None, str | None]:
+    return fields.get("name"), fields.get("label")
 
 
 def _parse(data: bytes, encoding: str | None) -> Element:
@@ -81,7 +86,9 @@ def _fields(element: Element) -> dict[str, str]:
     for item in element.iterfind("ExtendedData//*[@name]"):
         fields[item.attrib["name"]] = item.findtext("value") or item.text or ""
     name = (element.findtext("name") or "").strip()
-    if name and not (name.isascii() and _DRAWING_NAMES.fullmatch(key(name))):
+    if without_time(name) != name:
+        fields["label"] = name  # such as "Day 2" or a date, in a folder that names the fire
+    if name and not (name.isascii() and _DRAWING_NAMES.fullmatch(key(without_time(name)))):
         fields["name"] = name.removesuffix(".kml").removesuffix(".kmz")
     for path in ("TimeSpan/end", "TimeSpan/begin", "TimeStamp/when"):  # a span starts when its shape appears
         if when := element.findtext(path):

@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 import shapely
 
+from feeds.files.times import MONTH_NAMES
 from state.geometry import box_centre, box_of
 from state.observations import Perimeter
 
@@ -17,9 +18,15 @@ _SAYS_NOTHING = re.compile(
     r"(?i)((fire_?)?perimeters?|fires?|doc|data|export|layer|query|items|map)?[-_ (\d)]*"
 )
 _TIME_IN_NAME = re.compile(
-    r"(?<!\d)(?P<date>(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|\d\d?-\d\d?-(?:19|20)\d\d)"
-    r"(?:[-_ T]?(?P<hour>[0-2]\d)[-:]?(?P<minute>[0-5]\d)(?:[-:]?[0-5]\d)?"
+    r"(?<!\d)(?P<date>(?:19|20)\d\d[-_./]?[01]\d[-_./]?[0-3]\d|\d\d?[-./]\d\d?[-./](?:19|20)\d\d)"
+    r"(?:[-_ T]?(?P<hour>[0-2]\d|\d(?=:))[-:]?(?P<minute>[0-5]\d)(?:[-:]?[0-5]\d)?"
+    r"(?:[-_ ]?(?P<half>(?i:[AP]M))(?![A-Za-z]))?"
     r"(?:[-_ ]?(?P<zone>Z|UTC|[PM][SD]T|[CE]DT|AK[SD]T)(?![A-Za-z]))?)?(?!\d)"
+)
+_MONTH = f"({'|'.join(f'{name}|{name[:3]}' for name in MONTH_NAMES.split())}|sept)"
+_STEP = re.compile(  # how the shapes of a progression are told apart
+    rf"(?i)(?<![a-z\d])(day[-_ ]?\d+|({_MONTH}\.? \d\d?|\d\d? {_MONTH}|\d\d?/\d\d?(/\d\d)?)(,? \d{{4}})?)"
+    r"(,? \d\d?:\d\d( ?[ap]m)?)?(?![a-z\d])"
 )
 _LAYER_WORDS = re.compile(
     r"(?i)(?<![a-z])(dd83|ir|(intense|scattered|isolated)_?heat|heat_?perimeter)(?![a-z])"
@@ -34,14 +41,14 @@ def time_in_name(name: str) -> str:
     found = _TIME_IN_NAME.search(name)
     if not found:
         return ""
-    day = found["date"] if "-" in found["date"][:3] else re.sub(r"\D", "", found["date"])
+    day = re.sub(r"\D", "", found["date"]) if found["date"][:4].isdigit() else found["date"]
     if not found["hour"] or (found["hour"], found["minute"], found["zone"]) == ("00", "00", None):
         return day  # GeoMAC writes 0000 for an unknown hour
-    return f"{day} {found['hour']}:{found['minute']} {found['zone'] or ''}".strip()
+    return " ".join(filter(None, [day, f"{found['hour']}:{found['minute']}", found["half"], found["zone"]]))
 
 
 def without_time(name: str) -> str:
-    return re.sub(r"([-_ ])[-_ ]+", r"\1", _TIME_IN_NAME.sub("", name)).strip("-_ ") if name else ""
+    return re.sub(r"([-_ ])[-_ ]+", r"\1", _STEP.sub("", _TIME_IN_NAME.sub("", name))).strip("-_ ")
 
 
 def with_ids(perimeters: Sequence[Perimeter], where: str) -> list[Perimeter]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 
 import shapely
 from shapely import MultiPolygon
@@ -11,26 +12,29 @@ from shapely import MultiPolygon
 from feeds.files import agencies
 from feeds.files.names import file_name, time_in_name, with_ids, without_time
 from feeds.files.options import ReadOptions
-from feeds.files.problems import NoArea, RecordError, Unsettled, option
+from feeds.files.problems import NoArea, OtherTheme, RecordError, Unsettled, option, quoted
 from feeds.files.shapes import in_degree_range, polygons_in, shape_of
-from feeds.files.text import number
-from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order
+from feeds.files.text import key, number
+from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order, zone_in_name, zone_stated
 from feeds.records import Feature, Properties, build_each, dated, longitude_of
 from state.errors import InputError
 from state.geometry import polygons_of
 from state.observations import Batch, Perimeter, TimeBasis
 
 STALE_AFTER = timedelta(hours=24)  # WFIGS often keeps the old mapping time on a new shape
+_NO_DATE = re.compile(
+    r"(?i)\d{1,4}|\d\d?:\d\d(:\d\d)? ?([ap]m|z|utc)?|(wgs|nad|gda|etrs).*"
+)  # clocks, datums
 
 
 def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
     """`crs` is the one the file states. Raises if no feature can be used, or most need an option."""
-    reader = _Reader(crs, where, options, [_time_text(Properties(f), options)[0] for f in features])
+    reader = _Reader(crs, where, options, [_time_text(Properties(f), options)[1] for f in features])
     perimeters, set_aside = build_each(features, reader.build, where)
     if reader.unsettled and len(reader.unsettled) >= len(perimeters):
         raise reader.unsettled[0]
-    if set_aside and not perimeters:
-        if reader.without_area == len(set_aside):
+    if len(set_aside) > reader.other_themes and not perimeters:
+        if reader.without_area + reader.other_themes == len(set_aside):
             raise InputError("it holds no polygons, and no points that are hot spots")
         first = next(item for item in set_aside if "no polygon" not in item.reason)
         raise InputError(f"{first.where}: {first.reason}")
@@ -45,6 +49,7 @@ class _Reader:
     time_texts: list[str]
     unsettled: list[Unsettled] = field(default_factory=list)
     without_area: int = 0
+    other_themes: int = 0
     _settled: dict[agencies.Agency, ReadOptions] = field(default_factory=dict)
 
     def build(self, feature: Feature) -> Perimeter:
@@ -56,9 +61,14 @@ class _Reader:
         except NoArea:
             self.without_area += 1
             raise
+        except OtherTheme:
+            self.other_themes += 1
+            raise
 
     def _perimeter(self, feature: Feature) -> Perimeter:
         properties = Properties(feature)
+        if theme := agencies.other_theme(properties, file_name(self.where)):
+            raise OtherTheme(f"it is labelled {quoted(theme)}, which is not burnt ground")
         agency = agencies.agency_of(properties)
         shape = self._shape(feature.get("geometry"))
         time, basis = self._time(properties, agency, shape)
@@ -111,32 +121,50 @@ class _Reader:
     def _stamp(
         self, properties: Properties, agency: agencies.Agency, options: ReadOptions
     ) -> tuple[Stamp, bool]:
-        text, is_edit = _time_text(properties, options)
+        source, text = _time_text(properties, options)
+        is_edit = source in agencies.EDITED and source != options.time_field
         in_name = time_in_name(file_name(self.where))
         if in_name and (not text or (is_edit and ":" in in_name and agency.timezone is None)):
             return parse_stamp(in_name, options.date_order), False
         if not text:
-            raise RecordError(f"it has no time in a known field; {option('time_field', 'FIELD')}")
+            raise RecordError(_why_no_time(properties))
         stamp = parse_stamp(text, options.date_order)
-        if not stamp.has_clock and (clock := properties.first(*agencies.CLOCK)) not in ("", text):
-            if clock.isdigit() and len(clock) < 3:
-                raise RecordError(f"its time of day, {clock}, may be hours or minutes; write it as HH:MM")
-            stamp = Stamp(stamp.written + timedelta(seconds=parse_clock(clock)))
+        clock = next((name for name in agencies.CLOCK if properties.first(name) not in ("", text)), "")
+        if not stamp.has_clock and clock:
+            stamp = Stamp(stamp.written + _time_of_day(clock, properties.first(clock)))
+            source += f" {clock}"
         elif not stamp.has_clock and in_name.startswith(f"{stamp.written:%Y%m%d} "):
-            stamp = parse_stamp(in_name, None)  # a shapefile's date field cannot hold the hour
+            return parse_stamp(in_name, None), is_edit  # a shapefile's date field cannot hold the hour
+        if stamp.written.tzinfo is None and agency.timezone is None:
+            stated = zone_stated(properties.first(*agencies.ZONE))
+            stamp = replace(stamp, written=stamp.written.replace(tzinfo=zone_in_name(source, stated, stated)))
         return stamp, is_edit
 
 
-def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, bool]:
-    """The best time that a feature offers, and whether it is only that of an edit."""
+def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, str]:
+    """The field with the best time that a feature offers, and that time."""
     if options.time_field and options.time_field in properties:
-        return properties.first(options.time_field), False
-    offered = filter(None, (properties.first(name) for name in agencies.MAPPED))
-    is_clock = re.compile(r"\d{1,4}|\d\d?:\d\d(:\d\d)? ?([AaPp][Mm])?").fullmatch
-    mapped = next((text for text in offered if not is_clock(text)), "")
-    if mapped := mapped or time_in_name(properties.first("name")):
-        return mapped, False
-    return properties.first(*agencies.EDITED), True
+        return options.time_field, properties.first(options.time_field)
+    offers = chain(
+        ((name, text) for name in agencies.MAPPED if not _NO_DATE.fullmatch(text := properties.first(name))),
+        ((name, time_in_name(properties.first(name))) for name in ("label", "name")),
+        ((name, properties.first(name)) for name in agencies.EDITED),
+    )
+    return next(((name, text) for name, text in offers if text), ("", ""))
+
+
+def _time_of_day(name: str, text: str) -> timedelta:
+    if text.isdigit() and len(text) < 3:
+        if name != "hour":
+            raise RecordError(f"its time of day, {text}, may be hours or minutes; write it as HH:MM")
+        text += ":00"
+    return timedelta(seconds=parse_clock(text))
+
+
+def _why_no_time(properties: Properties) -> str:
+    dated = [name for name in properties.given if time_in_name(properties.first(name)) or "date" in key(name)]
+    hint = f" (dates may be in {', '.join(map(quoted, dated[:5]))})" if dated else ""
+    return f"it has no time in a known field{hint}; {option('time_field', 'FIELD')}"
 
 
 def _share(percent: str) -> float | None:

@@ -29,6 +29,10 @@ class NoArea(RecordError):
     """A feature with no polygon."""
 
 
+class OtherTheme(RecordError):
+    """A polygon that is sound, but no fire."""
+
+
 class Unsettled(RecordError):
     """Readable in more than one way. The message names the option that settles it."""
 

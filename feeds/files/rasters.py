@@ -13,7 +13,7 @@ from rasterio.windows import Window
 from feeds.files.options import ReadOptions
 from feeds.files.raster_values import LAYER_OF, Values, is_land_cover, layer_values
 from state.errors import InputError
-from state.observations import Batch, Raster
+from state.observations import Batch, Raster, SetAside
 
 MOST_PIXELS = 40_000_000
 
@@ -25,7 +25,11 @@ _WORDS = {
     "burnable": r"burnable",
     "vegetation": r"ndvi|evi|vegetation",
 }
-_OTHER_QUANTITIES = r"slope|aspect|hillshade|height|base|bulk|moisture|load|depth|type|wind|error|mask"
+_UNUSED = (
+    r"slope|slp[dp]?|aspect|asp|hillshade|height|ch|base|cbh|bulk|(?<!cover )density|cbd"
+    r"|moisture|load|depth|wind|ws|wd|error|severity|r?dnbr"
+)
+_UNCLEAR = r"type|mask"  # a "fuel type" may or may not be a fuel model
 _NAME_TAGS = ("layer", "long_name", "standard_name", "title", "description")
 _ASK = f"set the option `layer` (--layer) to one of {', '.join(LAYER_OF)}"
 
@@ -34,8 +38,11 @@ def read_raster(path: Path, options: ReadOptions | None = None) -> Batch:
     options = options or ReadOptions()
     try:
         with open_geotiff(path) as dataset:
-            crs = crs_of(dataset, options.crs)
             content = options.layer or _content_of(dataset, path)
+            if content is None:
+                reason = f"by its name or metadata it holds nothing that models use; if it does, {_ASK}"
+                return Batch(set_aside=(SetAside(str(path), reason),))
+            crs = crs_of(dataset, options.crs)
             if content not in LAYER_OF:
                 raise InputError(f"{content!r} is not a layer; {_ASK}")
             values = read_layer(dataset, content)
@@ -84,12 +91,15 @@ def read_layer(
     return layer_values(values, content, unit, whole_numbers=stored.dtype.kind in "iu" and scale == 1)
 
 
-def _content_of(dataset: DatasetReader, path: Path) -> str:
+def _content_of(dataset: DatasetReader, path: Path) -> str | None:
+    """None for slope, canopy height and the like, which come in the same folders as the layers."""
     tags = {name.lower(): text for name, text in (dataset.tags() | dataset.tags(1)).items()}
     described = " ".join([dataset.descriptions[0] or "", *(tags.get(name, "") for name in _NAME_TAGS)])
     for label in (described, path.stem):
         words = " ".join(re.findall(r"[a-z]+", label.lower())).replace("surface height", "elevation")
-        if re.search(rf"\b({_OTHER_QUANTITIES})\b", words):
+        if re.search(rf"\b({_UNUSED})\b", words):
+            return None
+        if re.search(rf"\b({_UNCLEAR})\b", words):
             break
         named = [content for content, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)]
         if len(named) == 1:

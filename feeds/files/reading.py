@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from feeds.files import archives, documents
-from feeds.files.finding import find, main_part
+from feeds.files.finding import find, is_geodatabase, main_part
 from feeds.files.json_text import load_json
 from feeds.files.kml import kml_features
+from feeds.files.names import time_in_name
 from feeds.files.options import ReadOptions
 from feeds.files.problems import (
     MAX_ARCHIVE_DEPTH,
@@ -33,6 +34,7 @@ _UNREAD = {
     b"Rar!": "a RAR archive; unpack it, or pack it as ZIP",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip",
     b"\x0e\x03\x13\x01": "HDF4; convert it to NetCDF",
+    b"fgb\x03": "FlatGeobuf; save it as GeoPackage or GeoJSON",
     b"PAR1": "Parquet; save it as CSV",
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull`",
 }
@@ -75,7 +77,8 @@ def _dispatch(source: _Source) -> Batch:
     if head.startswith(_TIFF):
         from feeds.files.rasters import read_raster
 
-        return read_raster(path, options)
+        batch = read_raster(path, options)
+        return replace(batch, set_aside=tuple(replace(item, where=where) for item in batch.set_aside))
     if head.startswith((_SHAPEFILE, _SQLITE)):
         return _read_gis(source, head.startswith(_SHAPEFILE))
     start = _text_start(path, head)
@@ -90,6 +93,8 @@ def _dispatch(source: _Source) -> Batch:
 
 
 def _head(path: Path) -> bytes:
+    if is_geodatabase(path):
+        raise InputError("it is an Esri file geodatabase; export its layer as GeoPackage or a shapefile")
     if path.exists() and not path.is_file():
         if path.is_dir():
             next(path.iterdir(), None)  # raises if it is the permissions that are wrong
@@ -147,7 +152,8 @@ def _read_gis(source: _Source, is_shapefile: bool) -> Batch:
     layers = read_layers(source.path, is_shapefile, source.options)
     parts = {}
     for layer in layers:
-        where = source.where if len(layers) == 1 else f"{source.where}/{layer.name}"
+        name_matters = len(layers) > 1 or time_in_name(layer.name) not in ("", time_in_name(source.path.name))
+        where = f"{source.where}/{layer.name}" if name_matters else source.where
         parts[where] = partial(documents.from_features, layer.features, layer.crs, where, source.options)
     return documents.from_parts(parts)
 

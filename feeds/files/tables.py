@@ -5,7 +5,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from feeds.files.headers import Column, columns_of, is_header, what_is_missing
+from feeds.files.headers import DATE_PARTS, Column, columns_of, is_header, what_is_missing
 from feeds.files.options import ReadOptions
 from feeds.files.problems import (
     CUT_SHORT,
@@ -109,7 +109,17 @@ def read_table(data: bytes, where: str, options: ReadOptions) -> Table:
         cut = row > rows.max(initial=0) and data.endswith(text.encode())
         _note_ragged(table, row + len(above), text, separator, cut)
     _drop_furniture(table)
+    _join_parts(table, "date", DATE_PARTS, "-")
+    _join_parts(table, "time", ("hour", "minute"), ":")
     return table
+
+
+def _join_parts(table: Table, role: str, parts: Sequence[str], mark: str) -> None:
+    """A date or a time of day that is spread over columns."""
+    if role not in table and "datetime" not in table and all(part in table for part in parts):
+        pieces = [pc.utf8_lpad(pc.ascii_trim_whitespace(table.cells[part]), 2, "0") for part in parts]
+        table.cells[role] = pc.binary_join_element_wise(*pieces, mark)
+        table.columns[role] = replace(table.columns[parts[0]])
 
 
 def _as_utf8(data: bytes, encoding: str | None) -> bytes:

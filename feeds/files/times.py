@@ -4,6 +4,7 @@ import calendar
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
@@ -13,7 +14,7 @@ from feeds.files.text import tidy
 
 FIRST_YEAR, LAST_YEAR = 1901, 2099  # outside lie typing errors and the "no date" of spreadsheets
 
-_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTH_NAMES = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK = r"(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?([ap])\.?m\.?)?"
 _ZONE = r"(?: ?\(?(z|[a-z]{3,5}|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?)\)?)?"
@@ -23,6 +24,7 @@ _NUMERIC_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)\.?")
 # Left out: CST, EST, IST and BST, which each name several zones.
 _OFFSET_HOURS = {"z": 0, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "edt": -4, "akst": -9}
 _OFFSET_HOURS |= {"akdt": -8, "aest": 10, "aedt": 11, "awst": 8, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+LOCAL_ZONE = r"local|lst|[pmce][sd]t|ak[sd]t|a[ecw][sd]t|[cew]es?t|[bi]st"
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,24 @@ def settle_order(values: Iterable[object], given: DateOrder | None) -> DateOrder
     return best
 
 
+def zone_in_name(name: str, default: tzinfo | None, given: tzinfo | None) -> tzinfo | None:
+    """The zone that a field's name states. One that is only said to be local needs the `given` zone."""
+    if (found := re.search(r"[A-Z][a-z]+(/[A-Z][A-Za-z_]+)+", name)) and (zone := zone_stated(found[0])):
+        return zone
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = re.sub(r"date|time|stamp|hora", " ", words)
+    if found := re.search(r"(?<![a-z])(utc|gmt)( ?[+-][01]?\d(:?[0-5]\d)?)?(?![a-z])", words):
+        return zone_named(found[0].replace(" ", ""))
+    return given if re.search(rf"(?<![a-z])({LOCAL_ZONE})(?![a-z])", words) else default
+
+
+def zone_stated(text: str) -> tzinfo | None:
+    """From a value such as "PDT", "-08:00" or "Europe/Lisbon". None if it names no one zone."""
+    with suppress(ValueError):
+        return zone_named(text) if "/" in text else _zone(text.lower() or None)
+    return None
+
+
 def _plain(value: object) -> str:
     return _WEEKDAY.sub("", unicodedata.normalize("NFKC", tidy(value)).lower().replace("−", "-"))
 
@@ -109,6 +129,9 @@ def _from_number(value: float) -> Stamp:
     if len(digits) in (8, 12, 14) and digits.startswith(("19", "20")):
         clock = time.fromisoformat(digits[8:] or "00")
         return Stamp(datetime.combine(date.fromisoformat(digits[:8]), clock), len(digits) > 8)
+    if len(digits) == 7 and digits.startswith("20") and 1 <= int(digits[4:]) <= 366:  # the year and its day
+        day = date(int(digits[:4]), 1, 1) + timedelta(days=int(digits[4:]) - 1)
+        return Stamp(datetime.combine(day, time()), has_clock=False)
     if 20_000 <= value < 80_000:  # a spreadsheet's count of days
         start = datetime.combine(date(1899, 12, 30), time())
         return Stamp(start + timedelta(seconds=round(value * 86400)), not value.is_integer())
@@ -148,7 +171,7 @@ def _date(text: str, order: DateOrder | None) -> date:
     if found := _NUMERIC_DATE.fullmatch(text):
         return _chosen(text, _readings(found, order), order)
     (word,) = re.findall(r"[a-z]{3,}", text)
-    (month,) = (index for index, name in enumerate(_MONTH_NAMES.split(), 1) if name.startswith(word))
+    (month,) = (index for index, name in enumerate(MONTH_NAMES.split(), 1) if name.startswith(word))
     day, year = re.findall(r"\d+", text)
     if len(day) == 4:
         day, year = year, day

@@ -28,12 +28,20 @@ def test_the_layer_is_told_from_metadata_or_name(tmp_path, name, stored, tags, l
     np.testing.assert_allclose(raster.values, [expected], rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["x", "canopy_height", "dem_slope", "dem_and_fuel", "cover"])
+@pytest.mark.parametrize("name", ["x", "fuel_type", "dem_and_fuel", "cover"])
 def test_an_unclear_layer_asks_for_the_option(tmp_path, name):
     path = write_geotiff(tmp_path / f"{name}.tif", np.uint8([[10, 80]]))
     with pytest.raises(InputError, match=rf"{name}\.tif: .*--layer"):
         read_raster(path)
     assert read_raster(path, ReadOptions(layer="land-cover")).rasters[0].values.tolist() == [[1, 0]]
+
+
+@pytest.mark.parametrize("name", ["canopy_height", "dem_slope", "density", "LC20_Asp_220", "wind_speed"])
+def test_a_raster_of_no_use_is_set_aside_and_fails_nothing(tmp_path, name):
+    path = write_geotiff(tmp_path / f"{name}.tif", np.uint8([[10, 80]]), crs=None)
+    batch = read_raster(path)
+    assert (batch.rasters, [item.where for item in batch.set_aside]) == ((), [str(path)])
+    assert read_raster(path, ReadOptions(layer="canopy", crs="EPSG:4326")).rasters[0].layer == "canopy"
 
 
 def test_a_missing_crs_asks_for_the_option(tmp_path):
