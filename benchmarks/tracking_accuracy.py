@@ -90,6 +90,8 @@ def main(shared: Path) -> None:
         }
         print(name, json.dumps(summary))
     fixed_sources(shared)
+    live = read(data / "formats/firms_viirs_24h.csv")
+    print(f"South Asia, live VIIRS: {len(live)} rows start", *sorted(track(live).identities))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,10 @@ PIXELS_AT_ONCE = 5  # a point source lights at most the four pixels that meet ov
 PIXELS_IN_ALL = 4
 SPREAD_PIXELS = 2.5  # and from pass to pass, their centres stay about this close together
 FIXED_AFTER_DAYS = 5
+LEAST_POWER_MW = (
+    20.0  # in one overpass: furnaces and coal fields light many pixels by night, at 1 or 2 MW each
+)
+PIXELS_HOWEVER_FAINT = 20
 
 Key = tuple[int, bytes]  # a hot spot's time and its row
 
@@ -48,13 +52,22 @@ def is_fire(cluster: Cluster, earlier: Rows) -> bool:
     if len(cluster.rows) + len(earlier) < PIXELS_IN_ALL:
         return False
     sure = cluster.rows[cluster.rows["confidence"] != 0]
+    rows = np.concatenate([earlier[earlier["confidence"] != 0], sure], dtype=ROW)
+    if not len(sure) or (len(sure) < PIXELS_HOWEVER_FAINT and _is_faint(rows)):
+        return False
     if len(sure) >= PIXELS_AT_ONCE:
         return True
-    rows = np.concatenate([earlier[earlier["confidence"] != 0], sure], dtype=ROW)
-    if not len(sure) or len(rows) < PIXELS_IN_ALL or len(np.unique(minute_of(rows))) < 2:
+    if len(rows) < PIXELS_IN_ALL or len(np.unique(minute_of(rows))) < 2:
         return False
     points, pixel = points_of(rows), pixel_sizes(rows)
     return bool((cdist(points, points) > SPREAD_PIXELS * (pixel[:, None] + pixel) / 2).any())
+
+
+def _is_faint(rows: Rows) -> bool:
+    """In every overpass. A pixel whose power is not given may be strong."""
+    overpass = np.unique(minute_of(rows), return_inverse=True)[1]
+    power = np.where(rows["frp"] > 0, rows["frp"], LEAST_POWER_MW)
+    return bool(np.bincount(overpass, power).max() < LEAST_POWER_MW)
 
 
 def is_fixed(earlier: Rows, time: int) -> bool:

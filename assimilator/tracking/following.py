@@ -57,6 +57,8 @@ class Follower:
 
     def _attach(self, cluster: Cluster, time: int, seen: Seen) -> bool:
         """Gives each hot spot to the nearest of the fires that reach its cluster, active ones first."""
+        if not self.register.near(cluster.centre, cluster.radius + ACTIVE_REACH_M):
+            return False
         options = self.register.options
         fires = self._reaching(cluster, time, options.quiet_days, ACTIVE_REACH_M)
         fires = fires or self._reaching(cluster, time, options.retire_days, IDLE_REACH_M)

@@ -74,6 +74,13 @@ def seen_span(detections: Detections) -> tuple[datetime, datetime]:
     return to_datetime(detections.time.min()) - margin, to_datetime(detections.time.max()) + margin
 
 
+def complete_by(detections: Detections, until: datetime) -> NDArray[np.bool_]:
+    """The hot spots up to a time, without an overpass that it would cut in two."""
+    rows = to_rows(detections)
+    minute = minute_of(rows)
+    return minute < minute[rows["time"] > until.timestamp()].min(initial=np.iinfo(np.int64).max)
+
+
 def distinct(new: Rows, seen: Rows) -> Rows:
     """The rows that repeat neither a seen row nor each other, in an order that ignores the given one."""
     if not len(new):

@@ -33,7 +33,8 @@ def _alpha_shape(new: NDArray[np.float64], old: NDArray[np.float64]) -> Geometry
     twice_area = np.abs((sides[:, 0].conj() * sides[:, 1]).imag)
     keep = np.abs(sides).prod(axis=1) <= 2 * ALPHA_M * twice_area
     if len(old):
-        keep &= np.isin(corners, new.view(complex)).any(axis=1)
+        ranked = np.sort(new.view(complex).ravel())
+        keep &= (ranked.take(ranked.searchsorted(corners), mode="clip") == corners).any(axis=1)
     try:
         patch = shapely.coverage_union_all(triangles[keep])
     except shapely.errors.GEOSException:
@@ -42,8 +43,8 @@ def _alpha_shape(new: NDArray[np.float64], old: NDArray[np.float64]) -> Geometry
 
 
 def _fill_holes(shape: Geometry) -> Geometry:
-    parts = shapely.get_parts(shape)
-    if not shapely.get_num_interior_rings(parts).any():
+    parts = shape if isinstance(shape, shapely.Polygon) else shapely.get_parts(shape)
+    if not np.any(shapely.get_num_interior_rings(parts)):
         return shape
     filled = [
         shapely.Polygon(p.exterior, [r for r in p.interiors if shapely.Polygon(r).area > LARGEST_FILLED_M2])

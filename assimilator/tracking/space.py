@@ -55,7 +55,11 @@ class Plane:
             x, y, z = self.lift(xy).T
             return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
 
-        return geometry.repair(shapely.transform(shape, degrees))
+        moved = shapely.transform(shape, degrees)
+        west, _, east, _ = moved.bounds
+        if isinstance(moved, shapely.Polygon) and east - west <= 180 and moved.is_valid:
+            return shapely.multipolygons([moved])  # as `repair` would, in a fraction of its time
+        return geometry.repair(moved)
 
     def ball(self, shape: Geometry) -> tuple[Point, float]:
         """The centre and radius of a ball that holds a shape."""
@@ -95,6 +99,8 @@ class BallIndex(Generic[Key]):
         found = set(self._cells.get(None, ()))
         for cell in self._touched(centre, radius):
             found.update(balls if cell is None else self._cells.get(cell, ()))
+        if not found:
+            return []
         close = [key for key in found if math.dist(centre, balls[key][0]) <= radius + balls[key][1]]
         return sorted(close)  # type: ignore[type-var]
 

@@ -89,6 +89,20 @@ def test_an_unflagged_flare_starts_no_fire(pixel_km):
     assert not service.identities
 
 
+def test_a_faint_works_starts_no_fire_however_long_it_glows():
+    service = Service()
+    service.send(*(block(day / 2, frp=1.5) for day in range(40)))
+    assert not service.identities
+
+
+@pytest.mark.parametrize("later", [{"frp": 5}, {"frp": np.nan}, {"frp": 0.5, "side": 5}])
+def test_a_faint_fire_starts_once_it_is_strong_or_large_and_loses_nothing(later):
+    service = Service()
+    assert not service.send(block(0, frp=1.5)).identities
+    (id,) = service.send(block(0.5, **later)).identities
+    assert len(service.hot_spots(id)) == len(service.archive)
+
+
 def test_a_steelworks_that_passed_for_a_fire_is_retired_and_stays_so():
     service = Service()
     service.send(*(block(day) for day in range(150)))
