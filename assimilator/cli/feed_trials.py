@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -25,6 +25,26 @@ def try_feeds(config: Config) -> Iterator[dict[str, Any]]:
         for delivery in _deliveries(config, feeds, tuple(found)):
             found.append(delivery.batch or Batch())
             yield _report(delivery)
+
+
+def region_warnings(config: Config, reports: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """A hot-spot feed vouches for a region's quiet days only if its area holds all of the region."""
+    from assimilator.regions.intake import Region
+
+    delivered = {report["name"]: {content["kind"] for content in report["delivers"]} for report in reports}
+    areas = [
+        None if feed.kind == "folder" else feed.area  # files are read whole
+        for feed in config.feeds
+        if feed.kind == "firms" or delivered[feed.name] & {"detections", "frp", "burned_area"}
+    ]
+    for region in config.regions:
+        if areas and not any(map(Region.empty(region.box).lies_in, areas)):
+            yield (
+                f"region {region.name} lies wholly or partly outside the area of every hot-spot feed, "
+                "so its months would count as missing; widen `area`"
+            )
+        elif not areas:
+            yield f"region {region.name}: no feed delivered hot spots or fire grids for it"
 
 
 def _deliveries(config: Config, feeds: Sequence[FeedConfig], found: Sequence[Batch]) -> Iterator[Delivery]:

@@ -120,6 +120,18 @@ def test_check_fails_for_a_failed_feed_and_not_for_an_empty_one(run, server, oth
     )
 
 
+def test_check_names_the_regions_that_no_hot_spot_feed_holds(run, server):
+    server.answer("latitude,longitude,acq_date,acq_time,frp\n")
+    boxes = {"inside": [175, -20, 182, -15], "astride": [160, -20, 175, -15], "far": [0, 0, 5, 5]}
+    regions = "".join(f'[[regions]]\nname = "{name}"\nbox = {box}\n' for name, box in boxes.items())
+    write_config(firms=f'url = "{server.url}"\narea = [170, -30, -170, 0]\n{regions}')
+    status, shown, _ = run("check", "a.toml")
+    assert (status, re.findall(r"warning: region (\w+) lies", shown)) == (0, ["astride", "far"])
+    server.answer(collection())
+    write_config(wfigs=f'url = "{server.url}"\n{regions}')
+    assert len(json.loads(run("check", "a.toml", "--json")[1])["warnings"]) == 3
+
+
 def test_the_manual_names_every_kind_and_key_and_its_examples_load(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "feeds.md").read_text()
     for kind in plugins.names("feeds"):

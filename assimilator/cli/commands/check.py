@@ -19,16 +19,19 @@ SHOWN = 8  # items of a long list
 def check(config: Annotated[Path, typer.Argument(help="The TOML file.")], as_json: JsonFlag = False) -> None:
     """Validate a config and try each feed once, storing nothing."""
     from assimilator.cli.display import printable
-    from assimilator.cli.feed_trials import try_feeds
+    from assimilator.cli.feed_trials import region_warnings, try_feeds
     from assimilator.config import load
 
-    reports = []
-    for report in try_feeds(load(config)):
+    loaded, reports = load(config), []
+    for report in try_feeds(loaded):
         reports.append(report)
         if not as_json:
             print(*map(printable, _lines(report)), sep="\n", flush=True)
+    warnings = list(region_warnings(loaded, reports)) if loaded.regions else []
     if as_json:
-        print(json.dumps({"feeds": reports}, indent=2))
+        print(json.dumps({"feeds": reports, "warnings": warnings}, indent=2))
+    elif warnings:
+        print(*(f"warning: {warning}" for warning in warnings), sep="\n")
     if failed := [f"feed {r['name']}: {r['problem']}" for r in reports if r["status"] == "failed"]:
         raise InputError(printable(f"{config}: {'; '.join(failed)}"))
 
