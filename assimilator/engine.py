@@ -5,6 +5,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -19,6 +20,7 @@ from state.writer import Commit, Writer
 
 _TIDY_S = 1.0
 _PATIENCE_S = 120.0
+_MOST_REFUSALS = 3
 log = logging.getLogger(__name__)
 
 
@@ -32,6 +34,7 @@ class Engine:
     ) -> None:
         self.writer, self.pool, self._open_desks, self._clock = writer, pool, open_desks, clock
         self._desks: Mapping[str, Desk] | None = None
+        self._refused: Counter[tuple[str, str]] = Counter()  # outcomes in a row that could not be stored
         self._next_tidy = 0.0
 
     @property
@@ -44,6 +47,7 @@ class Engine:
     def reopen(self) -> None:
         """Forgets everything but the store. Tasks under way are handed out again."""
         self._desks = None
+        self._refused.clear()
         self.pool.abandon()
 
     @contextmanager
@@ -52,8 +56,11 @@ class Engine:
         try:
             with self.writer.commit() as commit:
                 yield commit
-        except BaseException:
+        except OSError:
             self.reopen()
+            raise
+        except BaseException:  # nothing was written, so the tasks under way are still good
+            self._desks = None
             raise
 
     def accept(self, feed: str, batch: Batch, commit: Commit) -> None:
@@ -68,7 +75,7 @@ class Engine:
         # Workers get their next tasks before the slow part, writing.
         self._hand_out(held={result.ticket for result in results})
         for result in results:
-            if self._desks is not None and not result.lost:
+            if not result.lost:
                 self._settle(result)
         if results:
             self._hand_out(held=set())
@@ -105,7 +112,11 @@ class Engine:
         self.tidy()
 
     def _due(self) -> Iterator[tuple[str, str]]:
-        return ((name, subject) for name, desk in self.desks.items() for subject in desk.due(self._clock()))
+        """A refusal reopens the desks, and so renews their own allowance of retries: it is bounded here."""
+        tickets = (
+            (name, subject) for name, desk in self.desks.items() for subject in desk.due(self._clock())
+        )
+        return (ticket for ticket in tickets if self._refused[ticket] < _MOST_REFUSALS)
 
     def _hand_out(self, held: set) -> None:
         for ticket in self._due():
@@ -134,7 +145,10 @@ class Engine:
             raise
         except Exception as error:
             log.debug("commit failed", exc_info=True)
+            self._refused[desk, subject] += 1
             self._fail(desk, subject, f"{type(error).__name__}: {error}")
+        else:
+            self._refused.pop((desk, subject), None)
 
     def _fail(self, desk: str, subject: str, cause: str) -> None:
         log.warning("task failed", extra={"subject": subject, "cause": cause})

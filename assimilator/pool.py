@@ -17,7 +17,7 @@ import dask
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, Future, KilledWorker, LocalCluster
-from pydantic import BaseModel, NonNegativeInt, field_validator
+from pydantic import BaseModel, Field, NonNegativeInt, field_validator
 
 from assimilator.clock import ClockWatch
 from state.durations import Duration
@@ -48,7 +48,7 @@ log = logging.getLogger(__name__)
 
 
 class DaskOptions(BaseModel, frozen=True, extra="forbid"):
-    address: str | None = None  # of an existing scheduler
+    address: str | None = Field(None, min_length=1)  # of an existing scheduler
     workers: NonNegativeInt | None = (
         None  # of a local cluster: one a core by default, 0 for a thread of this process
     )

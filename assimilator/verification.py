@@ -26,7 +26,7 @@ def problems(store: Store) -> Iterator[str]:
     for fire_id in store.fire_ids():
         try:
             record = FireRecord.load(store, fire_id)
-            yield from _fire_problems(store, record) if record else ()
+            yield from _fire_problems(store, record) if record else [f"fires/{fire_id}/fire.json: missing"]
         except (StoreError, ValueError, TypeError) as error:
             yield f"fires/{fire_id}: cannot be checked: {error}"
     if store.get(CATALOG) is None:

@@ -9,6 +9,10 @@ class StoreError(InputError):
     """A store that cannot be opened or written."""
 
 
+class LockLostError(StoreError):
+    """Another writer has taken the store, so this one must exit."""
+
+
 class SeveralErrors(InputError):
     """Faults that did not stop the rest of the work: a line each."""
 

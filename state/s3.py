@@ -14,7 +14,7 @@ from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 from obstore.store import S3Store
 
 from state.backend import Files, in_stages
-from state.errors import StoreError
+from state.errors import LockLostError, StoreError
 
 LEASE_SECONDS = 60.0
 _LEASE = ".lease"
@@ -26,6 +26,7 @@ class S3Backend:
         self._url = url.rstrip("/")
         self._bucket = _connect(self._url)
         self._lease_tag: str | None = None
+        self._taken_by = ""
         self._lease_ends = 0.0  # monotonic
 
     def get(self, key: str) -> bytes | None:
@@ -65,7 +66,7 @@ class S3Backend:
         def renew() -> None:
             while not released.wait(LEASE_SECONDS / 4):
                 with suppress(BaseError, OSError):  # unless a later try succeeds, `_put` starts to refuse
-                    self._write_lease(holder, LEASE_SECONDS)
+                    self._renew_lease(holder)
 
         renewer = threading.Thread(target=renew, name="lease", daemon=True)
         renewer.start()
@@ -96,6 +97,18 @@ class S3Backend:
             )
         return tag
 
+    def _renew_lease(self, holder: str) -> None:
+        try:
+            self._write_lease(holder, LEASE_SECONDS)
+        except PreconditionError:  # another has it, or our last renewal landed but its reply was lost
+            reply = self._bucket.get(_LEASE)
+            tag, current = reply.meta["e_tag"], json.loads(bytes(reply.bytes()))["holder"]
+            if current == holder:
+                self._lease_tag = tag
+                self._write_lease(holder, LEASE_SECONDS)
+            else:
+                self._taken_by = current
+
     def _write_lease(self, holder: str, seconds: float) -> None:
         asked = time.monotonic()
         lease = json.dumps({"holder": holder, "expires": time.time() + seconds}).encode()
@@ -104,6 +117,8 @@ class S3Backend:
         self._lease_ends = asked + seconds * 0.75  # stop well before another writer may start
 
     def _put(self, key: str, content: bytes | None) -> None:
+        if self._taken_by:
+            raise LockLostError(f"{self._url}: the store has been taken over by {self._taken_by}")
         if time.monotonic() > self._lease_ends:
             raise OSError(f"{self._url}: the writer's lease has lapsed")
         with self._translating_errors():

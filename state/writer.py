@@ -107,7 +107,7 @@ class Writer(Store):
         self._whole = True
 
     def close(self) -> None:
-        with suppress(OSError):  # the journal stays for the next writer
+        with suppress(OSError, StoreError):  # the journal stays for the next writer
             if self._whole:
                 self._clear_journal()
         self._release()

@@ -36,7 +36,7 @@ class Catalog:
             "forecasts": {name: newest["path"] for name, newest in record.forecasts.items()},
             "default_model": model,
             "issued": record.issued,
-            "expected_growth_ha": round(record.forecasts[model]["growth_ha"], 2) if model else None,
+            "expected_growth_ha": record.forecasts[model]["growth_ha"] if model else None,
             "skill": record.skill(model),
         }
         feature = {"type": "Feature", "id": record.id, "properties": properties, "geometry": record.outline}

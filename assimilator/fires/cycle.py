@@ -101,15 +101,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
                 scores += scored
                 newest = {score.row["model"]: score.row["error_ha"] for score in scored}
         errors.append(newest)
-        if after.scene is not None:
-            change = (
-                Change(kind, known.scene, after.scene, newest, newest.get(BASELINE, 0))
-                if known.scene
-                else None
-            )
-            for name, model in job.models.items():
-                rng = rng_for(job.fire_id, name, entry.number, "update")
-                states[name] = slots.update(states[name], model, after.scene, change, rng)
+        states = _update(job, entry, states, _change(kind, known, after, newest), after.scene)
         known = after
 
     products = _forecast(job, known.scene, states, job.issue) if known.scene and job.issue else {}
@@ -143,6 +135,28 @@ def _learn_all(
         known = after
         sequence.append((after, kind))
     return sequence, raster_ids, uncovered
+
+
+def _change(
+    kind: ChangeKind, before: Knowledge, after: Knowledge, errors: Mapping[str, float]
+) -> Change | None:
+    """None where the models must start afresh."""
+    if before.scene is None or after.scene is None or before.retractions != after.retractions:
+        return None
+    return Change(kind, before.scene, after.scene, errors, errors.get(BASELINE, 0))
+
+
+def _update(
+    job: Job, entry: Entry, states: dict[str, Slot], change: Change | None, scene: Scene | None
+) -> dict[str, Slot]:
+    if scene is None:
+        return states
+    return {
+        name: slots.update(
+            states[name], model, scene, change, rng_for(job.fire_id, name, entry.number, "update")
+        )
+        for name, model in job.models.items()
+    }
 
 
 def _forecast(job: Job, scene: Scene, states: dict[str, Slot], issued: datetime) -> dict[str, Product]:

@@ -13,8 +13,10 @@ from assimilator.fires.intake import Intake
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
 from assimilator.fires.retention import Retention
+from assimilator.fires.salvage import load_records
 from assimilator.tracking import TrackingOptions
 from feeds.interface import FireSite
+from state.chunks import DamagedChunkError
 from state.geometry import Box, box_centre
 from state.grid import Grid
 from state.observations import Batch
@@ -48,10 +50,10 @@ class FireDesk:
             policy,
             listeners,
         )
-        self.records = FireRecord.load_all(store)
+        self.records = load_records(store)
         self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
         self._catalog = Catalog(self.records.values())
-        self._waiting: dict[str, float] = {}  # since when, on the monotonic clock
+        self._waiting: dict[str, float] = {}  # since when
         self._raster_requests: dict[str, Grid] = {}
         self._to_thin: list[str] = []
         self._next_ageing = self._next_thinning = 0.0
@@ -104,6 +106,7 @@ class FireDesk:
             "cause": cause,
         }
         if briefing.suspects(record, self._lineup) is None:
+            record.waiting_since = None
             self._waiting.pop(subject, None)  # parked until its next observation, or a restart
         self._save(record, commit)
 
@@ -112,6 +115,8 @@ class FireDesk:
         if time.monotonic() >= self._next_ageing:
             self._next_ageing = time.monotonic() + _AGEING_S
             for record in self._intake.age(now, commit):
+                if self._live and record.status == "retired":
+                    record.standing = []
                 self._save(record, commit)
         if self._policy:
             self._thin(self._policy, now, commit)
@@ -125,14 +130,14 @@ class FireDesk:
         return tuple(FireSite(fire_id, *box_centre(box), box) for fire_id, box in boxes.items())
 
     def longest_wait(self) -> float:
-        return time.monotonic() - min(self._waiting.values()) if self._waiting else 0.0
+        return max(time.time() - min(self._waiting.values()), 0) if self._waiting else 0.0
 
     def is_parked(self, record: FireRecord) -> bool:
         return record.done < record.steps and record.id not in self._waiting
 
     def _enqueue(self, record: FireRecord) -> None:
         if record.done < record.steps:
-            self._waiting.setdefault(record.id, time.monotonic())
+            record.waiting_since = self._waiting[record.id] = record.waiting_since or time.time()
             while briefing.suspects(record, self._lineup) is None:  # a parked fire gets its last try again
                 record.failures["task"]["count"] -= 1
 
@@ -142,7 +147,7 @@ class FireDesk:
                 log.warning("model failed", extra={"fire": record.id, "model": name, "cause": slot.cause})
         publishing.publish(record, outcome, commit)
         if outcome.issued or record.done == record.steps:
-            waited = time.monotonic() - self._waiting.pop(record.id)
+            waited, record.waiting_since = max(time.time() - self._waiting.pop(record.id, 0), 0), None
             self._enqueue(record)
             for listener in self._listeners if outcome.issued else ():
                 listener(record, outcome, waited, commit)
@@ -156,10 +161,12 @@ class FireDesk:
         observed = max(record.last_observed or "" for record in self.records.values())
         for _ in range(min(_THINNED_A_TIDY, len(self._to_thin)) if observed else 0):
             record = self.records[self._to_thin.pop()]
-            if retention.thin(
-                self._store, record, policy, min(now, datetime.fromisoformat(observed)), commit
-            ):
-                record.save(commit)
+            try:
+                retention.thin(
+                    self._store, record, policy, min(now, datetime.fromisoformat(observed)), commit
+                )
+            except (DamagedChunkError, ValueError) as error:
+                log.warning("a fire cannot be thinned", extra={"fire": record.id, "cause": str(error)})
 
     def _save(self, record: FireRecord, commit: Commit) -> None:
         record.save(commit)

@@ -1,7 +1,9 @@
 """Gives each observation of a batch to its fire, and stores it."""
 
 import logging
+from bisect import bisect, insort
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from assimilator import set_aside
@@ -51,10 +53,13 @@ class Intake:
             news.setdefault(fire_id, []).append(weather)
         steps = {fire_id: group_steps(observations) for fire_id, observations in news.items()}
         known = self.rasters.count
-        self.rasters.add(batch.rasters, commit)
+        set_aside.append(commit, feed, self.rasters.add(batch.rasters, commit), now)
         for fire_id in self._with_new_rasters(known):
             steps.setdefault(fire_id, [Step(now.replace(microsecond=0))])
         for fire_id, fresh in steps.items():
+            if self._live:  # a wrong time zone must not put the fire ahead of its own forecasts
+                soon = now.replace(microsecond=0) + timedelta(seconds=1)
+                fresh = [replace(step, time=min(step.time, soon)) for step in fresh]
             archive.append_steps(commit, fire_id, fresh, datetime.now(UTC), self.rasters.count)
             changed[fire_id] = self._records[fire_id]
             changed[fire_id].steps += len(fresh)
@@ -77,7 +82,7 @@ class Intake:
     def _share_weather(
         self, issues: Sequence[Weather], news: Mapping[str, Sequence[Observation]]
     ) -> list[tuple[str, Weather]]:
-        """A fire takes each issue that is newer than its last, from the nearest place."""
+        """A fire takes each issue that is newer than its last, from the nearest place, while it is observed."""
         by_fire: dict[str | None, list[Weather]] = {}
         for weather in issues:
             if len(weather.time):
@@ -86,10 +91,16 @@ class Intake:
         for record in self._records.values() if by_fire else ():
             here = (record.lon, record.lat)
             offers = [(0.0, weather) for weather in by_fire.get(record.id, ())]
-            if not self._live or record.status in ("active", "quiet"):
-                offers += [(geometry.distance_km(here, (w.lon, w.lat)), w) for w in by_fire.get(None, ())]
-            if record.steps == 0 and offers:
-                record.weather_issued = iso(min(map(time_of, news[record.id])) - WEATHER_LIFE)
+            seen = sorted(map(time_of, news.get(record.id, ())))
+            if record.steps == 0:
+                record.weather_issued = iso(seen[0] - WEATHER_LIFE)
+            if record.last_observed:
+                insort(seen, datetime.fromisoformat(record.last_observed))
+            offers += [
+                (geometry.distance_km(here, (weather.lon, weather.lat)), weather)
+                for weather in by_fire.get(None, ())
+                if not seen or weather.issued - seen[max(bisect(seen, weather.issued) - 1, 0)] <= WEATHER_LIFE
+            ]
             for distance, weather in sorted(offers, key=lambda offer: (offer[1].issued, offer[0])):
                 if distance <= WEATHER_REACH_KM and iso(weather.issued) > record.weather_issued:
                     record.weather_issued = iso(weather.issued)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import cast
 
 import numpy as np
 import shapely
@@ -15,6 +17,9 @@ from state import geometry
 from state.grid import Grid
 from state.observations import Detections, Perimeter, Raster, Weather
 
+LEAP = 3.0
+DENIALS = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
@@ -23,9 +28,47 @@ class Knowledge:
     grid_number: int = 0
     detections: Detections = field(default_factory=Detections.empty)  # the recent ones
     weather: Weather | None = None
+    doubt: "Doubt | None" = None
+    retractions: int = 0  # when it rises, what the models have learnt is false
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A perimeter that multiplied the burn may have been another fire's, or a slip of the pen."""
+
+    origin: str
+    time: datetime
+    without: Knowledge  # as if it had never come
+    denials: int = 0
 
 
 def learn(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
+    """The burn never shrinks, unless a source follows a leap with two perimeters that are as before it."""
+    after, kind = _fold(known, step)
+    if known.doubt is not None:
+        return _weigh(known.doubt, after, step), kind
+    if known.scene is not None and after.burn.area > LEAP * known.burn.area:
+        return replace(after, doubt=Doubt(step.perimeters[-1].origin, step.time, known)), kind
+    return after, kind
+
+
+def _weigh(doubt: Doubt, known: Knowledge, step: Step) -> Knowledge:
+    without, _ = _fold(doubt.without, step)
+    if LEAP * without.burn.area > known.burn.area:
+        return replace(known, doubt=None)
+    crs = cast(Scene, known.scene).grid.crs
+    shapes = [
+        geometry.to_metres(p.geometry, crs)
+        for p in step.perimeters
+        if p.origin == doubt.origin and p.time > doubt.time
+    ]
+    denials = doubt.denials + (_union(shapes).area > without.burn.area / 2)  # a fragment denies nothing
+    if denials < DENIALS:
+        return replace(known, doubt=replace(doubt, without=without, denials=denials))
+    return replace(without, grid_number=known.grid_number + 1, retractions=known.retractions + 1)
+
+
+def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     hour = step.time.timestamp() / 3600
     mapped = [p for p in step.perimeters if p.time_basis != "unchanged" or known.scene is None]
     kind: ChangeKind = "hot_spots" if len(step.detections) else "unchanged" if step.perimeters else "inputs"
@@ -59,7 +102,9 @@ def scenes(steps: Iterable[Step], rasters: Sequence[Raster] = ()) -> Iterator[tu
     """The scene after each step, from the first perimeter on: a fire's history with no store and no models."""
     known = Knowledge()
     for step in steps:
+        retractions = known.retractions
         known, kind = learn(known, step)
+        kind = kind if known.retractions == retractions else "revision"
         if known.scene is not None and not known.scene.layers:
             known = with_layers(known, rasters)
         if known.scene is not None:

@@ -38,10 +38,10 @@ def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
             record.standing = [
                 entry for entry in record.standing if entry["issued"] >= iso(outcome.verified_until)
             ]
-        if outcome.summary:
-            _describe(record, outcome.summary)
-            if outcome.issued:
-                _add_forecasts(record, outcome, outcome.issued, outcome.summary, commit)
+    if outcome.summary and record.done == record.published:
+        _describe(record, outcome.summary)
+        if outcome.issued:
+            _add_forecasts(record, outcome, outcome.issued, outcome.summary, commit)
 
 
 def _log_updates(record: FireRecord, first: int, outcome: Outcome, commit: Commit) -> None:
@@ -95,7 +95,7 @@ def _add_forecasts(
             "number": number,
             "layout": product.layout,
             "issued": record.issued,
-            "growth_ha": product.growth_ha,
+            "growth_ha": round(product.growth_ha, 2),
             "diagnostics": product.diagnostics,
             "lacked": list(product.lacked),
         }

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
 from rasterio.transform import Affine, array_bounds, rowcol, xy
 from rasterio.warp import transform_bounds
 
 from assimilator.fires.record import FireRecord
 from state import geometry, tables
 from state.grid import Grid
-from state.observations import Raster
+from state.observations import Raster, SetAside
 from state.store import Store
 from state.writer import Commit
 
@@ -31,19 +33,30 @@ class Rasters:
         for row in tables.read_records(store, INDEX):
             self._remember(row)
 
-    def add(self, rasters: Iterable[Raster], commit: Commit) -> None:
+    def add(self, rasters: Iterable[Raster], commit: Commit) -> list[SetAside]:
+        """Returns those that cannot be placed on Earth."""
+        refused = []
         for raster in rasters:
             identity = repr((raster.layer, raster.transform, raster.crs, raster.fire_id)).encode()
             digest = hashlib.sha256(identity + raster.values.tobytes()).hexdigest()[:20]
             if digest in self._digests:
                 continue
             bounds = array_bounds(*raster.values.shape, Affine(*raster.transform))
-            box = transform_bounds(raster.crs, "EPSG:4326", *bounds)
+            try:
+                box = Transformer.from_crs(raster.crs, 4326, always_xy=True).transform_bounds(
+                    *bounds, errcheck=True
+                )
+            except ProjError:
+                refused.append(
+                    SetAside(f"{raster.layer} raster", "its CRS does not place it on Earth", raster.crs)
+                )
+                continue
             row = {"layer": raster.layer, "fire": raster.fire_id or "", "digest": digest}
             row |= dict(zip(("west", "south", "east", "north"), box, strict=True))
             commit.append(tables.raster_rows(_path(self.count), raster))
             commit.append(tables.records(INDEX, [row]))
             self._remember(row)
+        return refused
 
     def numbers_for(self, fire: FireRecord, known: int) -> tuple[int, ...]:
         """Of the first `known` rasters: the common ones near the fire, then its own newest of each layer."""

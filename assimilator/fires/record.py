@@ -1,10 +1,11 @@
 """`fires/<id>/fire.json`: where a fire stands. It changes in the same commit as the datasets it describes."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from state.errors import InputError
+from state.errors import InputError, StoreError
 from state.store import Store
 from state.writer import Commit
 
@@ -25,6 +26,7 @@ class FireRecord:
     steps: int = 0  # stored
     done: int = 0  # folded into the checkpoint
     published: int = 0  # scored and forecast; more than `done` while a checkpoint is rebuilt
+    waiting_since: float | None = None  # seconds since 1970
     weather_issued: str = ""  # of the newest that is stored
 
     last_observed: str | None = None
@@ -44,7 +46,13 @@ class FireRecord:
 
     @classmethod
     def load_all(cls, store: Store) -> dict[str, "FireRecord"]:
-        return {fire_id: record for fire_id in store.fire_ids() if (record := cls.load(store, fire_id))}
+        """Leaves out any that is damaged: `verify` names it, and the writer makes it anew."""
+        records = {}
+        for fire_id in store.fire_ids():
+            with suppress(StoreError):
+                if record := cls.load(store, fire_id):
+                    records[fire_id] = record
+        return records
 
     @classmethod
     def load(cls, store: Store, fire_id: str) -> "FireRecord | None":

@@ -24,8 +24,8 @@ class Retention(BaseModel, frozen=True, extra="forbid"):
         return after
 
 
-def thin(store: Store, fire: FireRecord, policy: Retention, now: datetime, commit: Commit) -> bool:
-    """Deletes the maps of old forecasts, which then read as missing. A model's newest stays. True if any were due."""
+def thin(store: Store, fire: FireRecord, policy: Retention, now: datetime, commit: Commit) -> None:
+    """Deletes the maps of old forecasts, which then read as missing. A model's newest stays."""
     cutoff, before = (now - policy.after).timestamp(), dict(fire.thinned)
     for model, newest in fire.forecasts.items():
         progress = fire.thinned.get(model, {"number": 0, "row": 0, "kept": None})
@@ -47,4 +47,5 @@ def thin(store: Store, fire: FireRecord, policy: Retention, now: datetime, commi
                 fire.thinned[model] = progress = {"number": number, "row": row + 1, "kept": period}
             if old < len(times):
                 break
-    return fire.thinned != before
+    if fire.thinned != before:
+        fire.save(commit)

@@ -23,14 +23,14 @@ from assimilator.watch.courier import Courier
 from assimilator.watch.desk import WatchDesk
 from assimilator.work import Desk
 from feeds.interface import FireSite, Poll
-from state.errors import InputError, SeveralErrors
+from state.errors import InputError, LockLostError, SeveralErrors, StoreError
 from state.store import Store
 from state.writer import Writer
 
 _MEASURE_S = 1.0
 _HEARTBEAT_S = 30.0
 _ONCE_ALERTS_S = 45.0
-_STORE_RETRY_S = (1.0, 30.0)
+_RETRY_S = (1.0, 30.0)
 _NEED_RESTART = ("store", "dask", "http")
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Daemon:
         self._unhandled: list[Delivery] = []
         self._stopping = self._reload_asked = False
         self._next_measure = self._next_heartbeat = 0.0
-        self._retry_s = _STORE_RETRY_S[0]
+        self._retry_s = _RETRY_S[0]
 
     def run(self, once: bool = False) -> None:
         self._catch_signals()
@@ -79,9 +79,14 @@ class Daemon:
                 self._engine.turn()
                 if time.monotonic() >= self._next_measure:
                     self._measure()
-                    self._retry_s = _STORE_RETRY_S[0]
+                    self._retry_s = _RETRY_S[0]
             except OSError as error:
-                self._wait_for_store(error)
+                self._pause(f"the store cannot be written: {error.strerror or error}")
+            except LockLostError:
+                raise
+            except Exception as error:  # the map and the health check stay up, and say what is wrong
+                log.debug("the loop failed", exc_info=True)
+                self._pause(f"the service cannot go on: {type(error).__name__}: {error}")
             self._engine.wait()
 
     def _run_once(self) -> None:
@@ -169,11 +174,13 @@ class Daemon:
         _log_poll(delivery, error)
 
     def _measure(self, stopped: bool = False) -> None:
-        engine, fires = self._engine, self._fires
+        engine, fires, began = self._engine, self._fires, time.thread_time()
         feeds = [self._feeds[feed.name] for feed in self.config.feeds]
         trouble = [engine.pool.trouble] if engine.pool.trouble and not engine.is_idle() else []
         signs = self._monitor.measure(self.config, feeds, fires, engine.backlog(), len(engine.pool), trouble)
-        self.vitals, self._next_measure = {**signs, "stopped": stopped}, time.monotonic() + _MEASURE_S
+        self.vitals = {**signs, "stopped": stopped}
+        # It costs in proportion to all the season's fires, and may take a fiftieth of the writer's time.
+        self._next_measure = time.monotonic() + max(_MEASURE_S, 50 * (time.thread_time() - began))
         known, self._sites = {site.id for site in self._sites}, fires.sites()
         if any(site.id not in known for site in self._sites):
             self._poller.hasten(lambda feed: feed.feed.follows_fires)
@@ -182,13 +189,12 @@ class Daemon:
                 commit.put_json(vitals.KEY, self.vitals)
             self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
 
-    def _wait_for_store(self, error: OSError) -> None:
-        trouble = f"the store cannot be written: {error.strerror or error}"
+    def _pause(self, trouble: str) -> None:
         log.error(trouble, extra={"retry_in_s": self._retry_s})
         self.vitals = {**(self.vitals or {}), "trouble": [trouble]}
         self._engine.reopen()
         resume = time.monotonic() + self._retry_s
-        self._retry_s, self._next_heartbeat = min(2 * self._retry_s, _STORE_RETRY_S[1]), 0.0
+        self._retry_s, self._next_heartbeat = min(2 * self._retry_s, _RETRY_S[1]), 0.0
         while time.monotonic() < resume and not self._stopping:
             time.sleep(0.1)
 
@@ -221,7 +227,7 @@ class Daemon:
 
     def _sign_off(self) -> None:
         self._courier.close()
-        with suppress(OSError):
+        with suppress(OSError, StoreError):
             self._engine.tidy()
             self._measure(stopped=True)
         log.info("stopped")

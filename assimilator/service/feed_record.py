@@ -22,6 +22,7 @@ class FeedRecord:
     last_poll: str | None = None
     last_success: str | None = None
     newest_observation: str | None = None
+    latest_clock: str = ""  # the furthest that the clock has ever been
     failures: int = 0  # in a row
     error: str = ""
     degraded: str = ""
@@ -36,9 +37,12 @@ class FeedRecord:
         newest = newest_time(
             replace(batch, perimeters=tuple(p for p in batch.perimeters if p.time_basis != "unchanged"))
         )
+        # What a clock that was set back takes for the future is refused, so it must be fetched again.
+        misjudged = iso(now) < self.latest_clock and newest is not None and newest > now
         return replace(
             self,
-            cursor=self.cursor if batch.cursor is None else batch.cursor,
+            cursor=self.cursor if batch.cursor is None or misjudged else batch.cursor,
+            latest_clock=max(self.latest_clock, iso(now)),
             last_poll=iso(now),
             last_success=iso(now),
             newest_observation=max(self.newest_observation or "", iso(min(newest, now)) if newest else "")

@@ -39,6 +39,20 @@ def test_a_late_perimeter_takes_its_place_in_time():
     )
 
 
+@pytest.mark.parametrize(
+    ("radii", "final"),
+    [
+        ((1500, 20000, 1800, 2000), 2000),
+        ((1500, 20000, 1800), 20000),  # one denial may itself be the mistake
+        ((1500, 20000, 1800, 21000, 1900), 21000),
+        ((1500, 20000, 300, 400), 20000),  # fragments
+    ],
+)
+def test_a_leap_is_retracted_only_when_its_source_twice_goes_back_on_it(radii, final):
+    scene = arriving(*growing(radii=radii))[-1][1]
+    assert burnt_ha(scene) == pytest.approx(np.pi * final**2 / 1e4, rel=0.02)
+
+
 def test_an_unchanged_report_adds_no_outline():
     (first,) = growing(radii=(1500,))
     kind, scene = arriving(first, replace(first, time=at(12), time_basis="unchanged", contained=0.9))[-1]

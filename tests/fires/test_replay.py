@@ -11,7 +11,7 @@ from assimilator.fires import archive
 from assimilator.fires.lineup import Lineup
 from assimilator.simulation import SimulatedFire
 from benchmarks.stores import fingerprint, read_newest_forecasts
-from state.observations import Batch, Raster
+from state.observations import Batch, Raster, Weather, to_datetime64
 from tests.support import START, at, cli, disc, growing, lineup, run_replay, write_geojson
 from tests.toy_models import Buffer, Faulty
 
@@ -90,6 +90,36 @@ def test_a_corrupt_checkpoint_is_rebuilt_from_the_observations(tmp_path, damaged
     run_replay(tmp_path / "hurt", growing())
     assert fingerprint(tmp_path / "hurt") == fingerprint(tmp_path / "whole")
     assert list(verification.problems(store)) == []
+
+
+def test_a_damaged_record_is_made_anew_and_no_forecast_is_lost_or_repeated(tmp_path):
+    run_replay(tmp_path, growing()[:3])
+    (tmp_path / "fires/alder/fire.json").write_bytes(b"rubbish")
+    store = run_replay(tmp_path, growing())
+    assert issue_hours(store) == [0, 12, 24, 36]
+    assert list(verification.problems(store)) == []
+
+
+def test_fires_whose_outcomes_cannot_be_stored_do_not_retry_for_ever(tmp_path):
+    perimeters = growing()[:3] + growing("east", lon=20)[:3]
+    run_replay(tmp_path, perimeters, until=at(12))
+    for chunk in tmp_path.glob("fires/*/scores/rps/0"):
+        chunk.write_bytes(b"rubbish")
+    failures = reports.status(run_replay(tmp_path, perimeters))["failures"]
+    assert [(failure["fire"], failure["count"]) for failure in failures] == [("alder", 3), ("east", 3)]
+
+
+def test_a_raster_that_is_nowhere_and_weather_long_after_a_fire_are_not_used(tmp_path):
+    nowhere = Raster(
+        "elevation", np.ones((2, 2), "f4"), (1, 0, 0, 0, -1, 0), 'LOCAL_CS["site",UNIT["metre",1]]'
+    )
+    issues = tuple(
+        Weather(at(hours), -120, 40, np.array([to_datetime64(at(hours))]), *np.ones((4, 1), "f4"))
+        for hours in (5, 4800)
+    )
+    store = run_replay(tmp_path, Batch(growing()[:1], weather=issues, rasters=(nowhere,)))
+    assert issue_hours(store) == [0, 5]
+    assert "does not place it on Earth" in reports.status(store)["set_aside"][0]["reason"]
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("throw", "the toy model broke"), ("diverge", "diverged")])

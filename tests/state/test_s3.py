@@ -57,3 +57,19 @@ def test_a_lapsed_lease_is_taken_over_and_its_old_holder_writes_no_more(bucket, 
         commit.put("late", b"")
     frozen.close()
     assert Store(bucket).get("late") is None
+
+
+def test_a_renewal_whose_reply_was_lost_recovers_and_a_takeover_is_fatal(bucket):
+    with Writer(bucket) as writer:
+        backend, holder = writer.backend, writer.json(".lease")["holder"]
+        stale = backend._lease_tag
+        backend._write_lease(holder, 60)
+        backend._lease_tag = stale
+        backend._renew_lease(holder)
+        backend.put_durably("still-ours", b"")
+        stale = backend._lease_tag
+        backend._write_lease("another", 60)
+        backend._lease_tag = stale
+        backend._renew_lease(holder)
+        with pytest.raises(StoreError, match="taken over by another"):
+            backend.put_durably("late", b"")

@@ -1,0 +1,51 @@
+"""Loads every fire's record. One that is damaged is made anew from the fire's datasets."""
+
+import logging
+
+from assimilator.fires import archive
+from assimilator.fires.publishing import updates_path
+from assimilator.fires.record import FireRecord
+from state import geometry
+from state.errors import StoreError
+from state.observations import iso, to_datetime
+from state.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def load_records(store: Store) -> dict[str, FireRecord]:
+    """A salvaged fire rebuilds its checkpoint. Its scores table stays, but its running scores start again."""
+    records = FireRecord.load_all(store)
+    for fire_id in set(store.fire_ids()) - records.keys():
+        try:
+            if perimeters := archive.fire_perimeters(store, fire_id):
+                lon, lat = geometry.box_centre(geometry.box_of(perimeters[0].geometry))
+                records[fire_id] = _count_rows(store, FireRecord(fire_id, lon, lat, perimeters[-1].name))
+                log.warning("rebuilding a fire's record", extra={"fire": fire_id})
+        except StoreError as error:
+            log.error("a fire cannot be loaded", extra={"fire": fire_id, "cause": str(error)})
+    return records
+
+
+def _count_rows(store: Store, record: FireRecord) -> FireRecord:
+    record.steps = store.rows(archive.path_of(record.id, "steps"))
+    record.published = store.rows(updates_path(record.id))
+    folder = f"fires/{record.id}/forecast"
+    for model in store.children(folder):
+        number = max(map(int, store.children(f"{folder}/{model}")))
+        path = f"{folder}/{model}/{number}"
+        times = store.read(path, names=["init_time"])["init_time"]
+        newest = {
+            "path": path,
+            "row": times.size - 1,
+            "number": number,
+            "issued": iso(to_datetime(times[-1])),
+        }
+        record.forecasts[model] = newest | {
+            "layout": None,
+            "growth_ha": None,
+            "diagnostics": {},
+            "lacked": [],
+        }
+        record.issued = max(record.issued or "", newest["issued"])
+    return record
