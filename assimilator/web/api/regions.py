@@ -80,7 +80,7 @@ def get_region_map(
 ) -> Response:
     """One forecast, cell by cell. Null is a cell with no forecast."""
     # Late, since the package brings matplotlib, and most daemons never need it.
-    from assimilator.export import Choice
+    from assimilator.export.choice import Choice
     from assimilator.export.region_forecast import chosen_maps
 
     try:

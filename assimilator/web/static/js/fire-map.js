@@ -37,7 +37,7 @@ export function showOnMap(view) {
   ];
   drawn.clearLayers();
   parts.forEach((part) => drawn.addLayer(part));
-  neighbours.show(view.others, fire.lon);
+  neighbours.show(view.others);
   describe(view);
 }
 

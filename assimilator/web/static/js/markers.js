@@ -41,23 +41,26 @@ function names(fires, around) {
 
 export function fireMarkers() {
   const [dots, labels] = [L.layerGroup(), L.layerGroup()];
-  let drawn = { fires: [], around: 0, look: "" };
-  const relabel = () => {
+  let [fires, drawn] = [[], ""];
+  function draw() {
+    if (!map.hasLayer(dots)) return;
+    const around = 30 * Math.round(map.getCenter().lng / 30); // dots follow the viewer round the world
+    const look = JSON.stringify(fires.map((fire) => [fire, colourFor(fire), near(fire.lon, around)]));
+    if (look !== drawn) {
+      dots.clearLayers();
+      for (const fire of [...fires].reverse()) dots.addLayer(dot(fire, around));
+      drawn = look;
+    }
     labels.clearLayers();
-    if (map.hasLayer(labels)) names(drawn.fires, drawn.around).forEach((label) => labels.addLayer(label));
-  };
-  map.on("moveend", relabel);
+    for (const label of names(fires, around)) labels.addLayer(label);
+  }
+  map.on("moveend", draw);
   return {
     layer: L.layerGroup([dots, labels]),
-    /** The first of `fires` lands on top. */
-    show(fires, around) {
-      const look = JSON.stringify([around, fires, fires.map(colourFor)]);
-      if (look !== drawn.look) {
-        dots.clearLayers();
-        for (const fire of [...fires].reverse()) dots.addLayer(dot(fire, around));
-      }
-      drawn = { fires, around, look };
-      relabel();
+    /** The first lands on top. */
+    show(ranked) {
+      fires = ranked;
+      draw();
     },
   };
 }

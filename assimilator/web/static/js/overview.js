@@ -55,7 +55,7 @@ export function show(data, asked) {
   showLegend("Expected growth in 24 h (ha)", GROWTH, [key("Stale, or no forecast", STALE)]);
   const extent = data.fires.length ? extentOf(data.fires) : null;
   frame(`fires ${Boolean(extent)}`, extent?.pad(0.25) ?? boundsOf([-160, -50, 170, 65]), 7);
-  markers.show(fires, extent?.getCenter().lng ?? 0);
+  markers.show(fires);
 }
 
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
