@@ -22,10 +22,11 @@ MAPPED = (
     *("poly_PolygonDateTime", "poly_Polyg", "PolygonDateTime", "PolygonDat", "perDatTime"),
     *("PerimeterDateTime", "PerimeterDate", "timestamp", "observed", "acq_datetime", "FINALDATE", "lastdate"),
     *("t", "date", "acq_date", "perim_date", "map_date", "date_utc", "date_hour", "datetime_local"),
-    *("TRACK_DATE", "CaptureDate", "CaptureDat", "src_date", "fecha", "data", "datum"),
-    # A fire's end dates its final shape. Its start does not: that would show a replay the future.
-    *("CONT_DATE", "HS_EDATE", "AG_EDATE", "end_date", "out_date", "DH_Fim"),
+    *("TRACK_DATE", "CaptureDate", "CaptureDat", "src_date", "fecha"),
 )
+MAYBE_MAPPED = ("data", "datum")  # "date" in some languages, and something else in English
+# A fire's end dates its final shape. Its start does not: that would show a replay the future.
+ENDED = ("CONT_DATE", "HS_EDATE", "AG_EDATE", "end_date", "out_date", "DH_Fim")
 CLOCK = ("time_utc", "time", "acq_time", "time_local", "hour", "hora", "heure", "ora", "uhrzeit")
 ZONE = ("timezone", "tz")
 EDITED = (

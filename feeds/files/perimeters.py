@@ -22,9 +22,7 @@ from state.geometry import polygons_of
 from state.observations import Batch, Perimeter, TimeBasis
 
 STALE_AFTER = timedelta(hours=24)  # WFIGS often keeps the old mapping time on a new shape
-_NO_DATE = re.compile(
-    r"(?i)\d{1,4}|\d\d?:\d\d(:\d\d)? ?([ap]m|z|utc)?|(wgs|nad|gda|etrs).*"
-)  # clocks, datums
+_ONLY_CLOCK = re.compile(r"(?i)\d{1,4}|\d\d?:\d\d(:\d\d)? ?([ap]m|z|utc)?")
 
 
 def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
@@ -124,7 +122,8 @@ class _Reader:
         source, text = _time_text(properties, options)
         is_edit = source in agencies.EDITED and source != options.time_field
         in_name = time_in_name(file_name(self.where))
-        if in_name and (not text or (is_edit and ":" in in_name and agency.timezone is None)):
+        is_end = source in agencies.ENDED and source != options.time_field
+        if in_name and (not text or is_end or (is_edit and ":" in in_name and agency.timezone is None)):
             return parse_stamp(in_name, options.date_order), False
         if not text:
             raise RecordError(_why_no_time(properties))
@@ -146,9 +145,14 @@ def _time_text(properties: Properties, options: ReadOptions) -> tuple[str, str]:
     if options.time_field and options.time_field in properties:
         return options.time_field, properties.first(options.time_field)
     offers = chain(
-        ((name, text) for name in agencies.MAPPED if not _NO_DATE.fullmatch(text := properties.first(name))),
+        (
+            (name, text)
+            for name in agencies.MAPPED
+            if not _ONLY_CLOCK.fullmatch(text := properties.first(name))
+        ),
+        ((name, text) for name in agencies.MAYBE_MAPPED if time_in_name(text := properties.first(name))),
         ((name, time_in_name(properties.first(name))) for name in ("label", "name")),
-        ((name, properties.first(name)) for name in agencies.EDITED),
+        ((name, properties.first(name)) for name in (*agencies.EDITED, *agencies.ENDED)),
     )
     return next(((name, text) for name, text in offers if text), ("", ""))
 
