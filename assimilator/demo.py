@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator.export import Choice, export
+from assimilator.export import Choice
+from assimilator.export.formats import export
 from assimilator.fires.record import FireRecord
 from assimilator.simulation import SimulatedFire
 from state.observations import Batch

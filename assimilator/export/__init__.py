@@ -1,6 +1,5 @@
-"""Forecasts and scores as files for other tools."""
+"""Forecasts and scores as files for other tools. `formats.export` writes them."""
 
 from assimilator.export.choice import Choice
-from assimilator.export.formats import export
 
-__all__ = ["Choice", "export"]
+__all__ = ["Choice"]

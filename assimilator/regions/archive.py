@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from assimilator.regions.cells import Cells
+from assimilator.regions.cells import CRS_ATTRS, Cells
 from assimilator.regions.coverage import Coverage
 from assimilator.regions.intake import Region
 from assimilator.regions.layers import Layer, Record
@@ -78,7 +78,7 @@ def _append(commit: Commit, path: str, layer: Layer, cells: Cells) -> None:
         "time": Variable((_RECORD,), first.astype("datetime64[M]"), {"long_name": "start of the period"}),
         "months": Variable((_RECORD,), months, {"long_name": "length of the period; 0 for all time"}),
         "day_bits": Variable((_RECORD,), days, {"long_name": "a bit for each day of the month in the mean"}),
-        "value": Packed.of(Variable((_RECORD, "lat", "lon"), values, {"coordinates": "time"})),
+        "value": Packed.of(Variable((_RECORD, "lat", "lon"), values, {"coordinates": "time", **CRS_ATTRS})),
     }
     commit.append(Append(path, _RECORD, variables | cells.coordinates()))
     layer.unsaved = set()

@@ -11,6 +11,7 @@ from state.geometry import Box
 from state.variable import Variable
 
 FIRE_DAY_CELL = 0.5
+CRS_ATTRS = {"_CRS": {"url": "http://www.opengis.net/def/crs/EPSG/0/4326"}}  # where GDAL looks in Zarr
 _TOLERANCE = 1e-4  # coordinates often come as float32
 Floats = NDArray[np.float64]
 

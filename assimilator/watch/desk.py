@@ -158,7 +158,7 @@ class WatchDesk:
 def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach) -> dict[str, Any]:
     identity = repr((watch.name, watch.question, record.id, iso(forecast.issued)))
     chance = reach.chance_by(watch.lead_hours)
-    plain_name = re.sub(r"[^\w ,'()-]+", " ", record.name or record.id)[
+    plain_name = re.sub(r"[^\w,'()-]+", " ", record.name or record.id).strip()[
         :80
     ]  # chat tools read markup in `text`
     return {

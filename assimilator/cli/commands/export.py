@@ -32,9 +32,9 @@ def export(
     ] = False,
 ) -> None:
     """Write a forecast as a GIS file, a picture or an animation, or scores as CSV."""
-    from assimilator import export as exporting
+    from assimilator.export import Choice, formats
     from state.store import Store
 
     time = None if issued is None else parse_time("--issued", issued)
-    choice = exporting.Choice(fire, region, target, model, time, lead, arrival, history or None)
-    exporting.export(Store(store), file, choice, done=print)
+    choice = Choice(fire, region, target, model, time, lead, arrival, history or None)
+    formats.export(Store(store), file, choice, done=print)
