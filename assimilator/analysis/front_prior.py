@@ -1,6 +1,6 @@
 """The prior of the front model, from the fires in a store."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +9,7 @@ from assimilator.fires.inputs import layers_on
 from assimilator.fires.knowledge import scenes
 from assimilator.fires.rasters import Rasters
 from assimilator.fires.record import FireRecord
-from assimilator.models.front.fitting import Study, fit
+from assimilator.models.front.fitting import Scenes, Study, fit
 from assimilator.models.front.prior import SHIPPED, Prior
 from assimilator.models.scene import ChangeKind, Scene
 from assimilator.work import rng_for
@@ -30,19 +30,23 @@ def studies_of(store: Store, without: Collection[str] = ()) -> dict[str, Study]:
     if unknown := set(without).difference(*names.values()):
         raise InputError(f"--without {min(unknown)}: the store has no such fire or source")
     return {
-        fire: Study.of(partial(_scenes, store, rasters, records[fire]), rng_for(fire, "front", 0, "prior"))
+        fire: study_of(fire, partial(_scenes, store, rasters, records[fire]))
         for fire, own in names.items()
         if own.isdisjoint(without)
     }
 
 
-def fit_studies(studies: dict[str, Study], fresh: bool, where: object) -> Prior:
+def study_of(fire_id: str, read: Callable[[], Scenes]) -> Study:
+    return Study.of(read, rng_for(fire_id, "front", "prior"))
+
+
+def fit_studies(studies: dict[str, Study], fresh: bool, where: str) -> Prior:
     useful = [study for study in studies.values() if study.lessons]
     if len(useful) < (least := LEAST_FRESH_FIRES if fresh else 1):
         raise InputError(
-            f"{where}: {len(useful)} fires have two perimeters within ten days, and this fit needs {least}"
+            f"{where}: this fit needs {least} fires that were mapped twice, and has {len(useful)}"
         )
-    return fit(useful, rng_for("", "front", 0, "prior"), None if fresh else Prior.load(SHIPPED))
+    return fit(useful, rng_for("front", "prior"), None if fresh else Prior.load(SHIPPED))
 
 
 def _scenes(store: Store, rasters: Rasters, fire: FireRecord) -> Iterator[tuple[ChangeKind, Scene]]:

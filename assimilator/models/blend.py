@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from assimilator.models.interface import FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 
-SHIPPED_WEIGHTS = {"persistence": 0.01, "level-set": 0.01, "automaton": 0.05, "front": 0.93}
+SHIPPED_WEIGHTS = {"persistence": 0.01, "level-set": 0.005, "automaton": 0.15, "front": 0.835}
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
 EAGERNESS = 1.5

@@ -24,6 +24,7 @@ _NOISE_WIDTHS = (2.5, 8.0)  # cells
 _FINE_SHARE, _FINE_CELLS = 0.6, 5.0  # fine noise fades with distance, so that long runs are broad
 _CARRIED = 0.94  # a cell takes its noise from this much of the way back to the front
 _FASTEST = 30_000.0  # m/h
+_NOISE_AT_ONCE = 4_000_000  # values; bounds the memory that scattered patches take
 
 
 def members_of(
@@ -37,23 +38,23 @@ def members_of(
     x, y = grid.x - _CARRIED * chances.from_front[0], grid.y[:, None] - _CARRIED * chances.from_front[1]
     rows, columns = cells_under(grid, x, y)
     rows, columns = rows - rows.min(), columns - columns.min()
-    shape = (count, rows.max() + 1, columns.max() + 1)
-    noise = np.stack([_smooth_noise(shape, width, rng) for width in _NOISE_WIDTHS], axis=-1)
+    box = rows.max() + 1, columns.max() + 1
     fine = _FINE_SHARE / (1 + (chances.from_front**2).sum(axis=0).ravel() / (_FINE_CELLS * grid.cell) ** 2)
     levels = ndtri(1 - (np.arange(count) + rng.uniform(0.01, 0.99, count)) / count) * math.sqrt(shared)
-    arrival = np.repeat(np.where(burnt, 0, NEVER).astype(np.uint8)[None], count, axis=0)
-    _fronts(
-        arrival.reshape(count, -1),
-        levels,
-        noise.reshape(count, -1, 2),
-        (rows * shape[2] + columns).ravel(),
+    arrival = np.repeat(np.where(burnt, 0, NEVER).astype(np.uint8).reshape(1, -1), count, axis=0)
+    common = (
+        (rows * box[1] + columns).ravel(),
         np.sqrt((1 - shared) * np.column_stack([fine, 1 - fine])),
         np.ascontiguousarray(chances.burned.reshape(LEAD_HOURS.size, -1).T),
         np.flatnonzero(ndimage.maximum_filter(sources, 3) & ~burnt),
         np.full(burnt.size, grid.cell / _FASTEST),
         grid.columns,
     )
-    return arrival
+    batches = min(math.ceil(count * box[0] * box[1] / _NOISE_AT_ONCE), count)
+    for batch, level in zip(np.array_split(arrival, batches), np.array_split(levels, batches), strict=True):
+        noise = np.stack([_smooth_noise((len(batch), *box), width, rng) for width in _NOISE_WIDTHS], axis=-1)
+        _fronts(batch, level, noise.reshape(len(batch), -1, 2), *common)
+    return arrival.reshape(count, *grid.shape)
 
 
 def _smooth_noise(shape: tuple[int, int, int], width: float, rng: Generator) -> NDArray[np.float32]:

@@ -87,10 +87,10 @@ def advance_of(scene: Scene) -> Advance | None:
 def _joined(
     burn: shapely.MultiPolygon, x: NDArray, y: NDArray, pixel: NDArray, cell: float
 ) -> shapely.MultiPolygon:
-    """The burn and the pixels, with the gaps of a pixel or two between them closed."""
+    """The burn and the pixels' cores, with the gaps of a pixel or two between them closed."""
     _, distinct = np.unique(np.round(np.c_[x, y] / (pixel[:, None] / 2)), axis=0, return_index=True)
     gap, points = float(np.median(pixel)), shapely.points(x[distinct], y[distinct])
-    swollen = shapely.union_all(shapely.buffer(points, pixel[distinct] / 2 + gap, quad_segs=2))
+    swollen = shapely.union_all(shapely.buffer(points, pixel[distinct] / 3 + gap, quad_segs=2))
     nearby = burn.intersection(swollen.buffer(gap, quad_segs=1)).buffer(gap, quad_segs=2)
     closed = swollen.union(nearby).buffer(-gap, quad_segs=2).simplify(cell / 10)
     return geometry.polygons_of(geometry.make_valid(closed).union(burn))

@@ -19,6 +19,7 @@ from assimilator.models.scene import Change, HotSpots, Scene
 
 SAMPLED_CELLS = 800
 HOT_SPOT_POWER = 0.5  # hot spots miss much of the growth, and blur the rest
+UNSEEN_SHARE = 0.5  # of the growth expected since the perimeter may have escaped the overpasses
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,8 @@ class Front:
         chances, sources = chances_of(scene, self._fitted, coefficients, hours), cells.held_cells(scene)
         if (advance := advance_of(scene)) is not None:
             onward = chances_of(advance.scene, self._fitted, coefficients, hours)
-            burned = chances.burned + advance.trust * np.maximum(onward.burned - chances.burned, 0)
+            seen = np.maximum(onward.burned, UNSEEN_SHARE * chances.burned)
+            burned = chances.burned + advance.trust * (seen - chances.burned)
             chances, sources = Chances(burned, onward.from_front), sources | cells.held_cells(advance.scene)
         for earlier, later in zip(chances.burned, chances.burned[1:], strict=False):
             np.maximum(earlier, later, out=later)  # against rounding

@@ -1,6 +1,6 @@
 """One fire's coefficients: a mixture of two Gaussians that forgets, updated by Laplace steps.
 
-Most fires stay close to the prior. The second Gaussian is for one that does not: its weight starts
+Most fires stay close to the prior. The second Gaussian is for one that steadily does not: its weight starts
 small, and grows fast when step after step goes the same way.
 """
 
@@ -26,11 +26,11 @@ class Coefficient(NamedTuple):
 
 
 COEFFICIENTS = {
-    "spell": Coefficient(0.15, 0.4, 48),
-    "level": Coefficient(0.15, 0.9, 2000),
-    "east": Coefficient(0.2, 0.2, 150),
-    "north": Coefficient(0.2, 0.2, 150),
-    "contrast": Coefficient(0.12, 0.3, 1000),
+    "spell": Coefficient(0.12, 0.4, 48),
+    "level": Coefficient(0.2, 1.3, 2000),
+    "east": Coefficient(0.15, 0.15, 150),
+    "north": Coefficient(0.15, 0.15, 150),
+    "contrast": Coefficient(0.1, 0.8, 1000),
     "infill": Coefficient(0.15, 0.15, 1000),
     "creep": Coefficient(0.3, 0.3, 1000),
     "daylight": Coefficient(0.3, 0.3, 2000),
@@ -39,13 +39,13 @@ COEFFICIENTS = {
     "slope": Coefficient(0.25, 0.25, 2000),
     "heat": Coefficient(0.25, 0.25, 2000),
 }
-UNUSUAL_SHARE = 0.05
+UNUSUAL_SHARE = 0.02
 UNUSUAL_HALF_LIFE_HOURS = 300.0
-EFFECTIVE_CELLS = 5.0  # neighbours burn together, so a step's growth counts as about this many cells
-LEAST_CELLS = 50.0
-STEP_MEAN = np.array([-0.2, 0.0])  # a step's own level and reach, which say nothing of the next step
-STEP_SPREAD = np.array([1.2, 0.4])
-OBSERVED_SHARE = 0.9
+EFFECTIVE_CELLS = 6.0  # neighbours burn together, so a step's growth counts as about this many cells
+LEAST_CELLS = 50.0  # added to the growth, so that a step with next to none counts for less
+# Of a step's own level and reach, which say nothing of the next step: if ordinary, and if unusual.
+STEP_SPREADS = np.array([[1.2, 0.4], [0.5, 0.4]])
+OBSERVED_SHARE = 0.7  # of that growth is the observed one, and the rest the expected
 _SPREADS, _HALF_LIVES = np.split(np.array(list(COEFFICIENTS.values())).T, [2])
 
 
@@ -96,9 +96,9 @@ class Belief:
         size, likelihood = len(COEFFICIENTS), binomial(weight * evidence.burned, weight)
         model = LatentModel(sparse.csr_array(design), sparse.csr_array(np.ones((size + 2, size + 2))))
         means, covariances, marginals = [], [], []
-        for mean, covariance in zip(self.mean, self.covariance, strict=True):
-            precision = np.linalg.inv(linalg.block_diag(covariance, np.diag(STEP_SPREAD**2)))
-            offset = evidence.offset + design @ np.r_[mean, STEP_MEAN]
+        for mean, covariance, own in zip(self.mean, self.covariance, STEP_SPREADS, strict=True):
+            precision = np.linalg.inv(linalg.block_diag(covariance, np.diag(own**2)))
+            offset = evidence.offset + evidence.design @ mean
             fit = model.fit(likelihood, sparse.csr_array(precision), offset=offset, tolerance=1e-6)
             means.append(mean + fit.mode[:size])
             covariances.append(

@@ -7,7 +7,7 @@ from scipy.special import expit
 from assimilator.models.front import hot_spots, surroundings
 from assimilator.models.front.cells import Cells
 from assimilator.models.front.clock import Spans, chance_alive
-from assimilator.models.front.history import History
+from assimilator.models.front.history import SATELLITE_ORIGINS, History
 from assimilator.models.front.network import Network, arrival_logit
 
 _DAY = np.array(24.0)
@@ -57,4 +57,5 @@ class Terms:
         if not heat.any():
             return np.zeros(doubt.size)
         facing = history.along_front(self.places.points, np.log1p(heat / _HEAT_FLOOR)[None])[0]
-        return facing - 0.8 * np.average(facing, weights=doubt)
+        news = 0.5 if history.newest.origin in SATELLITE_ORIGINS else 1.0  # they may have drawn the outline
+        return news * (facing - 0.9 * np.average(facing, weights=doubt))
