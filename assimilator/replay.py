@@ -15,10 +15,11 @@ from assimilator.plugins import ModelOptions
 from assimilator.pool import DaskOptions, Pool
 from assimilator.regions.desk import RegionDesk
 from assimilator.regions.options import RegionOptions
+from assimilator.tracking import complete_by
 from assimilator.work import Desk
 from feeds import files
 from state.errors import InputError
-from state.observations import Batch, SetAside, to_datetime, to_datetime64
+from state.observations import Batch, SetAside, to_datetime
 from state.store import Store
 from state.writer import Writer
 
@@ -96,10 +97,9 @@ def newest_time(batch: Batch) -> datetime | None:
 
 def _cut(batch: Batch, until: datetime) -> Batch:
     """Without what is dated later."""
-    last = to_datetime64(until)
     return replace(
         batch,
         perimeters=tuple(perimeter for perimeter in batch.perimeters if perimeter.time <= until),
-        detections=batch.detections[batch.detections.time <= last],
+        detections=batch.detections[complete_by(batch.detections, until)],
         weather=tuple(weather for weather in batch.weather if weather.issued <= until),
     )

@@ -51,6 +51,8 @@ def replay(
     show_scores(reports.scores(Store(store)))
     show_table("Regions", status["regions"])
     show_table("Failures", status["failures"])
+    if plan.lineup and not status["fires"]:
+        print("No fire was started: that takes a perimeter, or several hot spots close together.")
     if count := status["set_aside_count"]:
         print(f"{count} records or files have been set aside; `assimilator status` says why.")
     if plan.lineup and (absent := replaying.never_run(Store(store), plan.lineup)):
