@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyproj
 import shapely
+from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from rasterio.transform import Affine
@@ -13,8 +14,9 @@ from rasterio.transform import Affine
 from assimilator.export import gis, legend
 from assimilator.export.choice import Choice
 from assimilator.export.region_forecast import RegionMaps, chosen_maps
-from assimilator.export.sheet import Sheet, degrees
+from assimilator.export.sheet import FAINT, Sheet, degrees
 from assimilator.reading.contours import feature
+from assimilator.web import gshhg
 from state import geometry
 from state.store import Store
 
@@ -76,6 +78,8 @@ def png(store: Store, choice: Choice, path: Path) -> None:
         extent=(west, east, south, north),
         interpolation="nearest",
     )
+    coasts = LineCollection(gshhg.lines((west, south, east, north)), colors=FAINT, linewidths=0.6)
+    sheet.axes.add_collection(coasts, autolim=False)
     sheet.axes.xaxis.set_major_formatter(lambda value, _: degrees(value, "WE"))
     sheet.axes.yaxis.set_major_formatter(lambda value, _: degrees(value, "SN"))
     labels = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
@@ -87,6 +91,7 @@ def png(store: Store, choice: Choice, path: Path) -> None:
         else [f"{found.skill:.3f}", "0 equals climatology; 1 is perfect"]
     )
     sheet.add_note("Skill in this region", skill)
+    sheet.add_note("Coasts and borders", ["GSHHG (Wessel and Smith 1996)"])
     if north - south <= 45:  # beyond that no one scale is true
         sheet.add_scale_bar(_METRES_A_DEGREE * narrowing)
     sheet.image().save(path, "PNG")

@@ -26,7 +26,7 @@ _EDGE_DEGREES = 0.005  # an edge is straight in degrees, so it bends in the grid
 def place_of(given: Any) -> Geometry:
     """From (longitude, latitude), a shapely geometry, or a GeoJSON geometry, feature or collection."""
     try:
-        place = shapely.force_2d(_geometry(getattr(given, "__geo_interface__", given)))
+        place = shapely.force_2d(_geometry(given))
     except (shapely.errors.ShapelyError, ValueError, TypeError, OverflowError, RecursionError):
         raise InputError("a place is [longitude, latitude], or a GeoJSON point, line or polygon") from None
     points = shapely.get_coordinates(place)
@@ -73,7 +73,9 @@ def _around(box: geometry.Box) -> geometry.Box:
 
 
 def _geometry(given: Any) -> Geometry:
-    if isinstance(given, dict):
+    if isinstance(given, Geometry):
+        return shapely.from_wkb(given.wkb)  # a ring becomes a line
+    if isinstance(given := getattr(given, "__geo_interface__", given), dict):
         return shapely.from_geojson(json.dumps(given))
     if isinstance(given, str | bytes):
         raise TypeError
@@ -91,7 +93,8 @@ def _parts(shape: Geometry) -> Iterator[Geometry]:
 
 def _joined(part: Geometry) -> Geometry:
     """An edge takes the short way round, unless it spans the whole Earth."""
-    jumps = np.abs(np.diff(shapely.get_coordinates(part)[:, 0]))
+    outline = getattr(part, "exterior", part)
+    jumps = np.abs(np.diff(shapely.get_coordinates(outline)[:, 0]))
     if not ((jumps > 180) & (jumps < 360)).any():
         return part
     return shapely.transform(part, lambda points: np.c_[points[:, 0] % 360, points[:, 1]])

@@ -158,9 +158,8 @@ class WatchDesk:
 def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach) -> dict[str, Any]:
     identity = repr((watch.name, watch.question, record.id, iso(forecast.issued)))
     chance = reach.chance_by(watch.lead_hours)
-    plain_name = re.sub(r"[^\w,'()-]+", " ", record.name or record.id).strip()[
-        :80
-    ]  # chat tools read markup in `text`
+    # Chat tools read markup in `text`.
+    plain_name = re.sub(r"[^\w,'()-]+", " ", record.name or record.id).strip()[:80]
     return {
         "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
         "text": f"{watch.name}: {chance:.1%} chance that fire {plain_name} arrives within "
