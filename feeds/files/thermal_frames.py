@@ -104,7 +104,7 @@ def _frames(data: xr.Dataset, stem: str, options: ReadOptions) -> ThermalFrames:
     start, lon_lat, plane = (
         _start(field[time]),
         _lon_lat(data, field, options),
-        field[0].drop_vars(time, errors="ignore"),
+        field[0].drop_vars([time], errors="ignore"),
     )
     return ThermalFrames(
         name,
@@ -169,7 +169,9 @@ def _start(clock: xr.DataArray) -> np.datetime64 | None:
     if " since " not in _units(clock):
         return None
     unit, _, epoch = str(clock.attrs["units"]).partition(" since ")
-    origin = netCDF4.num2date(0, f"seconds since {epoch}", clock.attrs.get("calendar", "standard"))
+    (origin,) = np.asarray(
+        netCDF4.num2date([0], f"seconds since {epoch}", clock.attrs.get("calendar", "standard"))
+    )
     hours = _hours(xr.DataArray([0, clock.values[0]], attrs={"units": unit}))[1]
     return np.datetime64(origin.isoformat(), "s") + np.timedelta64(round(hours * 3600), "s")
 
@@ -218,7 +220,7 @@ def _numbers(field: xr.DataArray) -> NDArray[np.float32]:
 def _kelvin(field: xr.DataArray) -> NDArray[np.float32]:
     values, unit = _numbers(field), re.sub(r"°|deg(rees?)?|[ _]", "", _units(field))[:1]
     if unit == "f":
-        return (values + 459.67) * 5 / 9
+        return ((values + 459.67) * 5 / 9).astype(np.float32)
     is_celsius = unit == "c" or (unit != "k" and np.nanpercentile(values, 10) < 150)  # no ground is so cold
     return values + 273.15 if is_celsius else values
 
@@ -254,16 +256,13 @@ def _wind(data: xr.Dataset, time: Hashable) -> NDArray[np.float64]:
 
 def _lon_lat(data: xr.Dataset, field: xr.DataArray, options: ReadOptions) -> NDArray[np.float64] | None:
     plane = field.dims[1:]
-    degrees = _degrees(data, "longitude", "east"), _degrees(data, "latitude", "north")
-    if (
-        degrees[0] is not None
-        and degrees[1] is not None
-        and {*degrees[0].dims, *degrees[1].dims} == set(plane)
-    ):
-        lon, lat = (part.transpose(*plane).values.astype(float) for part in xr.broadcast(*degrees))
+    east, north = _degrees(data, "longitude", "east"), _degrees(data, "latitude", "north")
+    if east is not None and north is not None and {*east.dims, *north.dims} == set(plane):
+        lon, lat = (part.transpose(*plane).values.astype(float) for part in xr.broadcast(east, north))
     elif (crs := _crs(data, field) or options.crs) and all(axis in data.coords for axis in plane):
         y, x = (data[axis].values * (1000.0 if _units(data[axis]).startswith("k") else 1.0) for axis in plane)
-        lon, lat = to_lon_lat(*np.meshgrid(x, y), crs)
+        across, along = np.meshgrid(x, y)
+        lon, lat = to_lon_lat(across, along, crs)
     else:
         return None
     if not in_degree_range(lon, lat).all():

@@ -123,7 +123,7 @@ def _plane(record: xr.DataArray) -> NDArray[np.float32]:
             for version in provisional:
                 record = record.fillna(version.variable)
         else:
-            record = record.mean(dim) if dim == "number" else record.sum(dim, min_count=1)
+            record = record.mean(dim) if dim == "number" else record.sum([dim], min_count=1)
     return record.values
 
 
@@ -185,7 +185,7 @@ def _decode(numbers: NDArray, attrs: dict[Any, Any]) -> tuple[NDArray[np.datetim
             months = np.floor(numbers).astype(int) * (1 if monthly else 12)
             return (origin + months).astype("datetime64[s]"), "month" if monthly else "year"
         if " since " in units and np.isfinite(numbers).all():
-            dates = netCDF4.num2date(numbers, units, attrs.get("calendar", "standard"))
+            dates = np.asarray(netCDF4.num2date(numbers, units, attrs.get("calendar", "standard")))
             return np.array([date.isoformat() for date in dates], dtype="datetime64[s]"), None
         digits = numbers.astype(np.int64).astype(str)
         layout = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d"}[len(digits[0])]
