@@ -42,7 +42,11 @@ export function areaChart(points, lead, mapped) {
     svg("polyline", { class: "curve", points: along("median").join(" ") }),
     svg("circle", { class: "dot", cx: x(lead), cy: y(points.find((point) => point.hours === lead).median), r: 4.5 }),
     seen.map((area) =>
-      svg("circle", { class: "observed", cx: x(hours), cy: y(area), r: 4.5 }, svg("title", {}, `Mapped: ${hectares(area)}`)),
+      svg(
+        "circle",
+        { class: "observed", cx: x(hours), cy: y(area), r: 4.5 },
+        svg("title", {}, `Mapped: ${hectares(area)}`),
+      ),
     ),
   );
 }

@@ -29,7 +29,10 @@ export function fill(element, ...children) {
 
 /** `choices` are [value, label] pairs. */
 export function offer(select, choices, chosen) {
-  fill(select, choices.map(([value, label]) => h("option", { value }, label)));
+  fill(
+    select,
+    choices.map(([value, label]) => h("option", { value }, label)),
+  );
   select.value = chosen;
 }
 
@@ -40,12 +43,28 @@ export const field = (label, control) => h("label", { class: "field" }, label, c
 export const card = (title, ...children) => h("section", { class: "card" }, h("h2", {}, title), children);
 
 export const figures = (pairs) =>
-  h("dl", { class: "figures" }, pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
+  h(
+    "dl",
+    { class: "figures" },
+    pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))),
+  );
 
 /** `columns` maps each heading to a function from a row to its cell. */
 export function table(columns, rows, { isChosen = () => false, words = false } = {}) {
   const cells = (row) => Object.values(columns).map((cell) => h("td", {}, cell(row)));
-  const head = h("thead", {}, h("tr", {}, Object.keys(columns).map((name) => h("th", { scope: "col" }, name))));
-  const body = h("tbody", {}, rows.map((row) => h("tr", { class: isChosen(row) && "chosen" }, cells(row))));
+  const head = h(
+    "thead",
+    {},
+    h(
+      "tr",
+      {},
+      Object.keys(columns).map((name) => h("th", { scope: "col" }, name)),
+    ),
+  );
+  const body = h(
+    "tbody",
+    {},
+    rows.map((row) => h("tr", { class: isChosen(row) && "chosen" }, cells(row))),
+  );
   return h("div", { class: "scroll" }, h("table", { class: words && "words" }, head, body));
 }

@@ -13,12 +13,17 @@ const range = h("input", {
 });
 const [ticks, readout] = [h("div", { class: "ticks" }), h("output")];
 const slider = h("div", { class: "slider" }, range, ticks);
-const [layers, quantiles] = ["Layer", "Arrival"].map((name) => h("div", { class: "switch", role: "group", "aria-label": name }));
+const [layers, quantiles] = ["Layer", "Arrival"].map((name) =>
+  h("div", { class: "switch", role: "group", "aria-label": name }),
+);
 
 function offerButtons(group, name, choices, chosen) {
   if (!group.children.length) {
     const choose = (event) => route.change({ [name]: event.target.value });
-    fill(group, choices.map(([value, label]) => h("button", { value, onclick: choose }, label)));
+    fill(
+      group,
+      choices.map(([value, label]) => h("button", { value, onclick: choose }, label)),
+    );
   }
   for (const button of group.children) button.ariaPressed = button.value === String(chosen);
 }
@@ -26,7 +31,15 @@ function offerButtons(group, name, choices, chosen) {
 export function showControls(view) {
   if (!view.forecast) return fill(byId("controls"));
   if (!slider.isConnected) fill(byId("controls"), layers, slider, quantiles, readout);
-  offerButtons(layers, "layer", [["probability", "Chance"], ["arrival", "Arrival"]], view.layer);
+  offerButtons(
+    layers,
+    "layer",
+    [
+      ["probability", "Chance"],
+      ["arrival", "Arrival"],
+    ],
+    view.layer,
+  );
   const pace = (level) => [level, `${level < 0.5 ? "Early" : "Median"} (${percent(level)})`];
   offerButtons(quantiles, "quantile", view.quantiles.map(pace), view.quantile);
   slider.hidden = readout.hidden = view.layer === "arrival";
@@ -35,7 +48,10 @@ export function showControls(view) {
   range.max = leads.length - 1;
   range.value = leads.indexOf(view.lead);
   range.ariaValueText = `${view.lead} hours`;
-  fill(ticks, leads.map((hours) => h("span", { class: hours === view.lead && "chosen" }, `${hours} h`)));
+  fill(
+    ticks,
+    leads.map((hours) => h("span", { class: hours === view.lead && "chosen" }, `${hours} h`)),
+  );
   const valid = time(view.forecast.area[range.value].time);
   fill(readout, h("strong", {}, `Within ${view.lead} h`), h("small", {}, valid));
 }

@@ -42,7 +42,8 @@ export function showOnMap(view) {
 }
 
 function bandStyle({ properties: { low, to_hours } }) {
-  const fillColor = low === undefined ? colourOf(ARRIVAL, Math.max(to_hours, ARRIVAL.levels[0])) : colourOf(PROBABILITY, low);
+  const fillColor =
+    low === undefined ? colourOf(ARRIVAL, Math.max(to_hours, ARRIVAL.levels[0])) : colourOf(PROBABILITY, low);
   return { fillColor, fillOpacity: 1, color: fillColor, weight: 0.6 };
 }
 

@@ -28,12 +28,21 @@ export function showPanel(view) {
   const { fire, model, forecast, isPast } = view;
   const state = isPast ? "past" : freshness(model ?? fire);
   document.body.classList.toggle("stale", state === "stale" || state === "expired");
-  fill(byId("badges"), h("strong", { class: "title" }, fire.name), ageBadge(view, state), model && skillBadge(model, "persistence", 2));
+  fill(
+    byId("badges"),
+    h("strong", { class: "title" }, fire.name),
+    ageBadge(view, state),
+    model && skillBadge(model, "persistence", 2),
+  );
   if (!facts.isConnected) fill(byId("panel"), facts, choice, size, scores);
   fill(facts, factsOf(fire), warnings(view, state));
   choice.hidden = size.hidden = scores.hidden = !forecast;
   if (!forecast) return;
-  offer(models, fire.models.map(({ model }) => [model, model]), model.model);
+  offer(
+    models,
+    fire.models.map(({ model }) => [model, model]),
+    model.model,
+  );
   const label = (issued, n) => [issued, `${n ? "Issued" : "Newest:"} ${time(issued)}`];
   offer(issues, [...view.issues].reverse().map(label), forecast.issued);
   earlier.disabled = forecast.issued === view.issues[0];
@@ -61,7 +70,8 @@ function factsOf(fire) {
     h("a", { class: "back", href: "#" }, "‹ All fires"),
     h("h1", {}, fire.name),
     figures(pairs.filter(Boolean)),
-    fire.merged_into && h("p", {}, "Now part of ", h("a", { href: route.link({ fire: fire.merged_into }) }, fire.merged_into)),
+    fire.merged_into &&
+      h("p", {}, "Now part of ", h("a", { href: route.link({ fire: fire.merged_into }) }, fire.merged_into)),
   ];
 }
 
@@ -86,10 +96,20 @@ function sizeOf({ forecast, lead, outcome }) {
   const at = (level) => (entry) => entry.area_ha[forecast.quantiles.indexOf(level)];
   const [low, median, high] = [at(0.1), at(0.5), at(0.9)];
   const chosen = forecast.area.find((entry) => entry.lead_hours === lead);
-  const points = forecast.area.map((entry) => ({ hours: entry.lead_hours, low: low(entry), median: median(entry), high: high(entry) }));
+  const points = forecast.area.map((entry) => ({
+    hours: entry.lead_hours,
+    low: low(entry),
+    median: median(entry),
+    high: high(entry),
+  }));
   return [
     h("h2", {}, `Whole burn after ${lead} h`),
-    h("p", {}, h("strong", {}, hectares(median(chosen))), ` (80% range ${count(low(chosen))} to ${hectares(high(chosen))})`),
+    h(
+      "p",
+      {},
+      h("strong", {}, hectares(median(chosen))),
+      ` (80% range ${count(low(chosen))} to ${hectares(high(chosen))})`,
+    ),
     areaChart(points, lead, outcome && { ...outcome.properties, issued: forecast.issued }),
     outcome && note(key(`Mapped ${time(outcome.properties.time)}: `, OUTCOME), hectares(outcome.properties.area_ha)),
   ];

@@ -33,7 +33,12 @@ export const month = (when) => months.format(new Date(when));
 export const hoursBetween = (start, end) => (Date.parse(end) - Date.parse(start)) / HOUR_MS;
 
 export function span(seconds) {
-  const units = [[365.25 * 86400, "years"], [86400, "days"], [3600, "h"], [60, "min"]];
+  const units = [
+    [365.25 * 86400, "years"],
+    [86400, "days"],
+    [3600, "h"],
+    [60, "min"],
+  ];
   const [size, name] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${name}`;
 }

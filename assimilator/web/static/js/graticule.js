@@ -23,14 +23,22 @@ function lines(map) {
   const parallels = multiples(step, Math.max(bounds.getSouth(), -85), Math.min(bounds.getNorth(), 85)).map((lat) => {
     const { y } = map.latLngToContainerPoint([lat, 0]);
     const isClear = y > 30 && y < size.y - 50; // of the other labels, and of the scale bar
-    return [svg("line", { y1: y, y2: y, x2: size.x }), isClear && svg("text", { x: 4, y: y - 4 }, latitude(lat, digits))];
+    return [
+      svg("line", { y1: y, y2: y, x2: size.x }),
+      isClear && svg("text", { x: 4, y: y - 4 }, latitude(lat, digits)),
+    ];
   });
   return svg("g", {}, meridians, parallels);
 }
 
-export function addGraticule(map) {
-  const sheet = svg("svg", { class: "graticule", "aria-hidden": "true" }, lines(map));
-  map.getContainer().append(sheet);
+export function addGraticule(map, pane) {
+  const sheet = svg("svg", { class: "graticule", "aria-hidden": "true" });
+  map.getPane(pane).append(sheet);
   map.on("zoomanim", () => sheet.replaceChildren());
-  map.on("move moveend resize", () => sheet.replaceChildren(lines(map)));
+  map.on("move moveend resize", () => {
+    const { x, y } = map.getSize();
+    Object.assign(sheet.style, { width: `${x}px`, height: `${y}px` });
+    L.DomUtil.setPosition(sheet, map.containerPointToLayerPoint([0, 0]));
+    sheet.replaceChildren(lines(map));
+  });
 }

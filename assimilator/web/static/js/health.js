@@ -42,7 +42,10 @@ export function show(health) {
     h("h1", {}, title),
     note(meaning),
     health.problems.map((problem) => alert(problem, "bad")),
-    health.time && [card("Feeds", table(FEED_COLUMNS, health.feeds, { words: true })), card("Service", figures(work()))],
+    health.time && [
+      card("Feeds", table(FEED_COLUMNS, health.feeds, { words: true })),
+      card("Service", figures(work())),
+    ],
   );
   fill(byId("panel"), page);
 }

@@ -16,5 +16,9 @@ export function locator({ lat, lon }) {
       style: { left: `${column * TILE_PX - corner.x}px`, top: `${row * TILE_PX - corner.y}px` },
     });
   const rows = covering(corner.y).filter((row) => row >= 0 && row < 2 ** ZOOM);
-  return h("div", { class: "locator" }, covering(corner.x).map((column) => rows.map((row) => tile(column, row))));
+  return h(
+    "div",
+    { class: "locator" },
+    covering(corner.x).map((column) => rows.map((row) => tile(column, row))),
+  );
 }

@@ -5,7 +5,7 @@ import { addGraticule } from "./graticule.js";
 import * as route from "./route.js";
 
 const COASTS_END_AT_ZOOM = 9; // they are good to a kilometre, and would mislead at a fire's scale
-const PANES = ["forecast", "burn", "marks"];
+const PANES = ["forecast", "burn", "marks", "graticule"];
 
 export const map = L.map("map", {
   zoomControl: false,
@@ -20,7 +20,7 @@ map.attributionControl.setPrefix("Leaflet");
 L.control.zoom({ position: "topright" }).addTo(map);
 L.control.scale({ maxWidth: 130 }).addTo(map);
 L.Popup.mergeOptions({ autoPanPaddingTopLeft: [8, 56] }); // clear of the badges
-addGraticule(map);
+addGraticule(map, "graticule");
 new ResizeObserver(() => byId("map").offsetHeight && map.invalidateSize()).observe(byId("map"));
 
 // They join the map once it is framed, or tiles of the whole world would hold up the first view.

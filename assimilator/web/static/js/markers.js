@@ -19,7 +19,11 @@ const radiusOf = (fire) => Math.min(13, 2 + 1.6 * Math.log10(10 + fire.area_ha))
 function dot(fire, around) {
   const style = { radius: radiusOf(fire), fillColor: colourFor(fire), fillOpacity: 1, color: "#33383e", weight: 1 };
   const facts = () => `${hectares(fire.area_ha)}, ${growth(fire.expected_growth_ha)} in 24 h`;
-  return L.circleMarker([fire.lat, near(fire.lon, around)], { ...style, renderer: marksCanvas, bubblingMouseEvents: false })
+  return L.circleMarker([fire.lat, near(fire.lon, around)], {
+    ...style,
+    renderer: marksCanvas,
+    bubblingMouseEvents: false,
+  })
     .bindTooltip(() => h("div", {}, h("strong", {}, fire.name), h("br"), facts()))
     .on("click", () => (location.hash = route.link({ fire: fire.id })));
 }

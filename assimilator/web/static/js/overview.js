@@ -46,9 +46,16 @@ export function show(data, asked) {
   const fires = data.fires.filter((fire) => words.every((word) => plain(`${fire.name} ${fire.id}`).includes(word)));
   if (!list.isConnected) fill(byId("panel"), panel);
   if (document.activeElement !== search) search.value = asked.q ?? "";
-  offer(status, [["active", "Active"], ["all", "All"]], data.status);
+  offer(
+    status,
+    [
+      ["active", "Active"],
+      ["all", "All"],
+    ],
+    data.status,
+  );
   fill(heading, plural(data.fires.length, data.status === "all" ? "fire" : "active fire"));
-  fill(summary, summaryOf(data.fires, fires));
+  fill(summary, summaryOf(data, fires));
   fill(list, fires.slice(0, listed).map(entry));
   fill(more, `Show more of the ${count(fires.length)}`);
   more.hidden = fires.length <= listed;
@@ -60,8 +67,9 @@ export function show(data, asked) {
 
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
-function summaryOf(all, found) {
+function summaryOf({ fires: all, status }, found) {
   if (!all.length) return "Fires appear here as soon as a feed reports one.";
+  if (!found.length && status === "active") return "None matches. Choose All to search the other fires too.";
   if (found.length < all.length) return `Matching the search: ${count(found.length)}.`;
   return "Ranked by expected growth.";
 }
@@ -76,7 +84,11 @@ function entry(fire) {
     h("b", {}, fire.name),
     h("b", { class: "end" }, growth(fire.expected_growth_ha)),
     h("small", {}, facts.filter(Boolean).join(" · ")),
-    h("small", { class: "end" }, state === "fresh" ? "in 24 h" : chip(state === "none" ? "no forecast" : state, TONES[state])),
+    h(
+      "small",
+      { class: "end" },
+      state === "fresh" ? "in 24 h" : chip(state === "none" ? "no forecast" : state, TONES[state]),
+    ),
   );
   return h("li", {}, link);
 }

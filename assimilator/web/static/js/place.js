@@ -9,7 +9,9 @@ const ARRIVALS_SHOWN = [0.1, 0.5];
 
 export async function askAbout(point, { fire, model, issued }) {
   const title = h("h3", {}, place(point, 4));
-  const popup = L.popup({ minWidth: 190 }).setLatLng(point).setContent(h("div", {}, title, note("Loading…")));
+  const popup = L.popup({ minWidth: 190 })
+    .setLatLng(point)
+    .setContent(h("div", {}, title, note("Loading…")));
   popup.openOn(map);
   const body = await api
     .getOnce(["fires", fire, "chance"], { model, issued, lon: wrap(point.lng), lat: point.lat })
@@ -23,6 +25,8 @@ function answer(reach) {
   const arrivals = reach.arrival.filter(({ quantile, hours }) => hours > 0 && ARRIVALS_SHOWN.includes(quantile));
   return [
     table(columns, reach.chance),
-    arrivals.map(({ quantile, hours }) => note(`${percent(quantile)} chance of arrival within ${count(Math.ceil(hours))} h`)),
+    arrivals.map(({ quantile, hours }) =>
+      note(`${percent(quantile)} chance of arrival within ${count(Math.ceil(hours))} h`),
+    ),
   ];
 }

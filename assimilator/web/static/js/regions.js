@@ -35,15 +35,22 @@ let shown = null;
 
 const select = (name) => h("select", { onchange: (event) => route.change({ [name]: event.target.value }) });
 const [targets, models, periods, fields] = ["target", "model", "period", "layer"].map(select);
-const regions = h("select", { onchange: () => (location.hash = route.link({ view: "regions", region: regions.value })) });
+const regions = h("select", {
+  onchange: () => (location.hash = route.link({ view: "regions", region: regions.value })),
+});
 const [heading, scores] = [h("div", { class: "block" }), h("div", { class: "block" })];
 const choices = Object.entries({ Region: regions, Forecast: targets, Model: models, Period: periods, Show: fields });
-const choice = h("div", { class: "block" }, choices.map(([label, control]) => field(label, control)));
+const choice = h(
+  "div",
+  { class: "block" },
+  choices.map(([label, control]) => field(label, control)),
+);
 
 export async function load(asked) {
   const { forecasts: all } = await api.get(["regions"]);
   if (!all.length) return null;
-  const narrow = (rows, name) => rows.filter((row) => row[name] === (rows.find((r) => r[name] === asked[name]) ?? rows[0])[name]);
+  const narrow = (rows, name) =>
+    rows.filter((row) => row[name] === (rows.find((r) => r[name] === asked[name]) ?? rows[0])[name]);
   const inRegion = narrow(all, "region");
   const rivals = narrow(inRegion, "target");
   const [chosen] = narrow(rivals, "model");
@@ -57,7 +64,11 @@ export function show(view) {
     showPanel(view);
     showOnMap(view);
   } else {
-    const how = note("Add a [[regions]] table to the config, or run ", h("code", {}, "assimilator replay --region"), ".");
+    const how = note(
+      "Add a [[regions]] table to the config, or run ",
+      h("code", {}, "assimilator replay --region"),
+      ".",
+    );
     fill(byId("panel"), h("div", { class: "block" }, h("h1", {}, "No regional forecasts"), how));
     frame("no regions", boundsOf([-160, -50, 170, 65]));
   }
@@ -65,14 +76,26 @@ export function show(view) {
 
 function showPanel({ all, inRegion, rivals, chosen, grid, layer }) {
   const target = TARGETS[chosen.target];
-  const distinct = (rows, name, label = String) => [...new Set(rows.map((row) => row[name]))].map((value) => [value, label(value)]);
+  const distinct = (rows, name, label = String) =>
+    [...new Set(rows.map((row) => row[name]))].map((value) => [value, label(value)]);
   if (!choice.isConnected) fill(byId("panel"), heading, choice, scores);
   fill(heading, h("h1", {}, `${target.name}, ${target.period(grid.period)}`), note(target.meaning));
   offer(regions, distinct(all, "region"), chosen.region);
-  offer(targets, distinct(inRegion, "target", (name) => TARGETS[name].name), chosen.target);
+  offer(
+    targets,
+    distinct(inRegion, "target", (name) => TARGETS[name].name),
+    chosen.target,
+  );
   offer(models, distinct(rivals, "model"), chosen.model);
   offer(periods, chosen.periods.map((start) => [start, target.period(start)]).reverse(), grid.period);
-  offer(fields, [["mean", target.mean], ["chance", ANY_FIRE]], layer);
+  offer(
+    fields,
+    [
+      ["mean", target.mean],
+      ["chance", ANY_FIRE],
+    ],
+    layer,
+  );
   const columns = { Model: (row) => row.model, Skill: (row) => skill(row.skill, 3), Scored: (row) => row.scored };
   fill(
     scores,
@@ -99,7 +122,9 @@ function showOnMap({ chosen, grid, layer }) {
   shown = { grid, layer, target };
   map.closePopup();
   layers.clearLayers().addLayer(cellLayer(grid, grid[layer], scale));
-  layers.addLayer(L.rectangle(bounds, { color: "#59636e", weight: 1, dashArray: "4 4", fill: false, interactive: false }));
+  layers.addLayer(
+    L.rectangle(bounds, { color: "#59636e", weight: 1, dashArray: "4 4", fill: false, interactive: false }),
+  );
 }
 
 map.on("click", ({ latlng }) => {
