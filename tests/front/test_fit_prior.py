@@ -7,13 +7,13 @@ from typer.testing import CliRunner
 
 import assimilator.cli.commands.fit_prior  # noqa: F401
 from assimilator.cli.app import app
+from assimilator.cluster import DaskOptions
 from assimilator.fires.knowledge import scenes
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.steps import group_steps
 from assimilator.models.front import Front, training
 from assimilator.models.front.fitting import Study, fit
 from assimilator.models.front.prior import SHIPPED, Prior
-from assimilator.pool import DaskOptions
 from assimilator.replay import Plan, replay
 from feeds.files import read
 from state.errors import InputError

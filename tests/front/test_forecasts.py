@@ -81,6 +81,12 @@ def test_a_fire_that_keeps_outrunning_its_forecasts_corrects_them():
     assert learnt > max(0.5, 2 * prior)
 
 
+@pytest.mark.parametrize("hours", [0.01, 3, 24])
+def test_one_wrong_perimeter_does_not_upset_the_belief(hours):
+    state, _ = run([*GROWING, perimeter(48 + hours, disc(6000))])
+    assert state.current.coefficients({})["level"] < (0.1 if hours < 1 else 1)
+
+
 def test_an_old_perimeter_is_carried_forward(growing):
     assert growth(*growing, lead=0) == 0
     assert growth(*growing, lead=0, late=24) == pytest.approx(growth(*growing), rel=1e-4)

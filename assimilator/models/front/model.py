@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from assimilator.models.front import cells, clock
+from assimilator.models.front import cells
 from assimilator.models.front.ensemble import members_of
 from assimilator.models.front.hot_spots import Advance, advance_of
 from assimilator.models.front.posterior import Belief, Evidence
@@ -51,13 +51,12 @@ class Front:
             return FrontState(belief, belief)
         if change.kind not in ("hot_spots", "revision"):
             return state
-        advance = advance_of(change.after)
-        if advance is None or (hour := advance.scene.outlines[-1].hour) <= clock.last_known_hour(
-            change.after
-        ):
+        if (advance := advance_of(change.after)) is None:
             return replace(state, current=state.mapped)
+        hour = advance.scene.outlines[-1].hour
         evidence = _hot_spot_evidence(change.after, advance, self._fitted, rng)
-        return replace(state, current=state.mapped.aged(hour).updated(evidence, HOT_SPOT_POWER))
+        evidence = replace(evidence, power=evidence.power * HOT_SPOT_POWER)
+        return replace(state, current=state.mapped.aged(hour).updated(evidence))
 
     def forecast(self, state: FrontState, outlook: Outlook, rng: Generator) -> FireForecast:
         scene, hours = outlook.scene, outlook.issue_hour + LEAD_HOURS

@@ -41,6 +41,7 @@ COEFFICIENTS = {
 }
 UNUSUAL_SHARE = 0.02
 UNUSUAL_HALF_LIFE_HOURS = 300.0
+MOST_SUPPORT = 2.5  # log Bayes factor of one step: one wrong perimeter must not make a fire unusual
 EFFECTIVE_CELLS = 6.0  # neighbours burn together, so a step's growth counts as about this many cells
 LEAST_CELLS = 50.0  # added to the growth, so that a step with next to none counts for less
 # Of a step's own level and reach, which say nothing of the next step: if ordinary, and if unusual.
@@ -58,11 +59,12 @@ class Evidence:
     step_design: Vector  # (cell, 2) for the step's own level and reach
     burned: Vector  # 0 to 1
     weight: Vector
+    power: float = 1.0  # below 1 for a step that deserves less trust
 
     def tempered(self) -> Vector:
         """Weights under which a great run counts for little more than a modest one."""
         growth = self.weight @ (OBSERVED_SHARE * self.burned + (1 - OBSERVED_SHARE) * expit(self.offset))
-        return self.weight * EFFECTIVE_CELLS / (LEAST_CELLS + growth)
+        return self.weight * self.power * EFFECTIVE_CELLS / (LEAST_CELLS + growth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +92,9 @@ class Belief:
         unusual = UNUSUAL_SHARE + (self.unusual - UNUSUAL_SHARE) * 0.5 ** (elapsed / UNUSUAL_HALF_LIFE_HOURS)
         return Belief(max(hour, self.hour), self.mean * kept, covariance, unusual)
 
-    def updated(self, evidence: Evidence, power: float = 1.0) -> "Belief":
+    def updated(self, evidence: Evidence) -> "Belief":
         """Newton steps start from the present mean. The step's own effects are integrated out."""
-        design, weight = np.hstack([evidence.design, evidence.step_design]), evidence.tempered() * power
+        design, weight = np.hstack([evidence.design, evidence.step_design]), evidence.tempered()
         size, likelihood = len(COEFFICIENTS), binomial(weight * evidence.burned, weight)
         model = LatentModel(sparse.csr_array(design), sparse.csr_array(np.ones((size + 2, size + 2))))
         means, covariances, marginals = [], [], []
@@ -105,5 +107,6 @@ class Belief:
                 np.linalg.inv(precision + design.T * fit.terms.curvature @ design)[:size, :size]
             )
             marginals.append(fit.log_marginal_given(np.linalg.slogdet(precision)[1]))
-        unusual = expit(np.clip(logit(self.unusual) + marginals[1] - marginals[0], -8, 8))
+        support = np.clip(marginals[1] - marginals[0], -MOST_SUPPORT, MOST_SUPPORT)
+        unusual = expit(np.clip(logit(self.unusual) + support, -8, 8))
         return Belief(self.hour, np.array(means), np.array(covariances), float(unusual))

@@ -16,6 +16,8 @@ from assimilator.models.front.surroundings import barrier_shift
 from assimilator.models.front.terms import Terms
 from assimilator.models.scene import Scene
 
+SHORT_STEP_HOURS = 3.0  # growth in less time is more often a corrected map than a run
+
 
 @dataclass(frozen=True, eq=False)
 class Chances:
@@ -26,14 +28,17 @@ class Chances:
 def evidence_of(scene: Scene, prior: Prior, cells: Cells, burned: NDArray, hour: float) -> Evidence:
     """`burned` says for each of the cells whether it had by `hour`."""
     terms = Terms(History(scene), prior.network, cells)
-    spans = clock.Spans.of(scene, clock.last_known_hour(scene), hour)
+    # A feed may go on showing an outline after the time that it later gives to the next.
+    start = max(scene.outlines[-1].hour, min(scene.unchanged_hour, hour) - clock.MAPPING_LAG_HOURS)
+    spans = clock.Spans.of(scene, start, max(hour, start + SHORT_STEP_HOURS))
     named, shape = terms.by_name(spans), (1, cells.rows.size)
     design = np.vstack([np.broadcast_to(named[name], shape) for name in COEFFICIENTS]).T
     offset = terms.prior_logit(spans)[0] + design @ [prior.effects.get(name, 0) for name in COEFFICIENTS]
     if (shift := barrier_shift(scene)) is not None:
         offset += cells.take(shift)
     step_design = np.column_stack([np.ones(shape[1]), terms.reach])
-    return Evidence(offset, design, step_design, burned.astype(float), cells.weight)
+    power = min((hour - start) / SHORT_STEP_HOURS, 1)
+    return Evidence(offset, design, step_design, burned.astype(float), cells.weight, power)
 
 
 def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], hours: NDArray) -> Chances:
