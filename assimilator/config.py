@@ -12,9 +12,9 @@ from typing import Any
 from pydantic import BaseModel, Field, field_validator
 
 from assimilator import plugins
+from assimilator.cluster import DaskOptions
 from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.fires.retention import Retention
-from assimilator.pool import DaskOptions
 from assimilator.regions.desk import model_names
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import TrackingOptions

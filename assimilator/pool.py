@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import threading
 import time
 import uuid
@@ -10,57 +9,18 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, Self
 
 import dask
-from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
 from distributed import Client, Future, KilledWorker, LocalCluster
-from pydantic import BaseModel, Field, NonNegativeInt, field_validator
 
 from assimilator.clock import ClockWatch
-from state.durations import Duration
+from assimilator.cluster import DaskOptions, local_cluster
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
-_LOCAL_SETTINGS = {
-    "distributed.scheduler.allowed-failures": 0,  # the desks count retries
-    "distributed.deploy.lost-worker-timeout": "10 minutes",  # else a slow restart loses a worker for good
-    "distributed.worker.lifetime.duration": "6 hours",
-    "distributed.worker.lifetime.stagger": "1 hour",
-    "distributed.worker.lifetime.restart": True,
-    "distributed.worker.memory.target": False,  # nothing is worth spilling, and a paused worker never recovers
-    "distributed.worker.memory.spill": False,
-    "distributed.worker.memory.pause": False,
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.tick.limit": "1 hour",  # compiled kernels hold the interpreter
-    "distributed.admin.system-monitor.interval": "5s",
-    # Dask's default hands every freed array back to the system, which then has to zero it again.
-    "distributed.nanny.pre-spawn-environ": dict.fromkeys(_THREAD_LIMITS, 1)
-    | {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25, "PYTHONHASHSEED": 1},
-}
-_LOOPBACK = "127.0.0.1:0"
 _RECONNECT_S = 2.0
 _CENSUS_S = 2.0
 _SHORTHANDED_S = 60.0
 log = logging.getLogger(__name__)
-
-
-class DaskOptions(BaseModel, frozen=True, extra="forbid"):
-    address: str | None = Field(None, min_length=1)  # of an existing scheduler
-    workers: NonNegativeInt | None = (
-        None  # of a local cluster: one a core by default, 0 for a thread of this process
-    )
-    worker_memory: str = "auto"
-    task_timeout: Duration = timedelta(minutes=10)
-
-    @field_validator("worker_memory")
-    @classmethod
-    def _is_a_size(cls, size: str) -> str:
-        if size != "auto" and parse_bytes(size) < 2**28:
-            raise ValueError('expected "auto", or a size of 256 MiB or more, such as "2GB"')
-        return size
 
 
 @dataclass(frozen=True)
@@ -154,7 +114,7 @@ class Pool:
         self.close()
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
         try:
-            self._cluster = None if self.options.address else _local_cluster(self.options)
+            self._cluster = None if self.options.address else local_cluster(self.options)
             self._client = Client(self.options.address or self._cluster, timeout=10, set_as_default=False)
         except (OSError, RuntimeError, ValueError) as error:
             self._report(f"dask at {self.options.address or 'this machine'} cannot be reached: {error}")
@@ -244,20 +204,3 @@ def _result(ticket: Hashable, future: Future) -> Result:
             return Result(ticket, lost=True)
         return Result(ticket, failure=f"{type(error).__name__}: {error}"[:500])
     return Result(ticket, result.value, result.failure)
-
-
-def _local_cluster(options: DaskOptions) -> LocalCluster:
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    dask.config.set(_LOCAL_SETTINGS)
-    in_process = options.workers == 0
-    return LocalCluster(
-        n_workers=1 if in_process else options.workers or CPU_COUNT,
-        threads_per_worker=1,
-        processes=not in_process,
-        memory_limit=None if in_process else options.worker_memory,
-        host=None if in_process else "127.0.0.1",
-        dashboard_address=_LOOPBACK,
-        worker_dashboard_address=_LOOPBACK,
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from assimilator.cluster import DaskOptions
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
 from assimilator.plugins import ModelOptions
-from assimilator.pool import DaskOptions, Pool
+from assimilator.pool import Pool
 from assimilator.regions.desk import RegionDesk
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import complete_by

@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 from assimilator import logs, verification
+from assimilator.cluster import DaskOptions
 from assimilator.fires.lineup import DEFAULT, Lineup
-from assimilator.pool import DaskOptions
 from assimilator.replay import Plan, replay
 from assimilator.simulation import SimulatedFire
 from benchmarks.stores import fingerprint, read_newest_forecasts

@@ -19,10 +19,11 @@ import psutil
 import shapely
 
 from assimilator import logs
+from assimilator.cluster import DaskOptions
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
 from assimilator.fires.lineup import DEFAULT, Lineup
-from assimilator.pool import DaskOptions, Pool
+from assimilator.pool import Pool
 from assimilator.simulation import SimulatedFire
 from state.observations import Batch, Perimeter
 from state.writer import Writer

@@ -10,9 +10,9 @@ from statistics import median
 import requests
 
 from assimilator import demo
+from assimilator.cluster import DaskOptions
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
-from assimilator.pool import DaskOptions
 from assimilator.replay import Plan, replay
 from assimilator.service.http import serving
 from assimilator.web.app import create_app

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import shapely
 
+from assimilator.cluster import DaskOptions
 from assimilator.fires.lineup import Lineup
 from assimilator.models.persistence import Persistence
-from assimilator.pool import DaskOptions
 from assimilator.replay import Plan, replay
 from state import geometry
 from state.observations import Batch, Perimeter, iso

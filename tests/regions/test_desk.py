@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from assimilator import plugins
+from assimilator.cluster import DaskOptions
 from assimilator.models.fire_days import Climatology
-from assimilator.pool import DaskOptions
 from assimilator.regions import desk as desk_module
 from assimilator.regions import summary, targets
 from assimilator.regions.desk import RegionDesk

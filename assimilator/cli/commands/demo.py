@@ -22,8 +22,8 @@ def demo(
     from assimilator import demo as simulated
     from assimilator import logs, reports
     from assimilator.cli.display import progress_bar, show_scores, show_table
+    from assimilator.cluster import DaskOptions
     from assimilator.fires.lineup import Lineup
-    from assimilator.pool import DaskOptions
     from assimilator.replay import Plan, replay
     from state.observations import Batch
     from state.store import Store

@@ -71,8 +71,8 @@ def _plan(
     workers: int | None,
 ) -> "Plan":
     from assimilator import plugins
+    from assimilator.cluster import DaskOptions
     from assimilator.fires.lineup import DEFAULT, Lineup
-    from assimilator.pool import DaskOptions
     from assimilator.replay import Plan
 
     given: dict[str, dict[str, str]] = {}
