@@ -75,7 +75,7 @@ def _chosen(records: Mapping[str, FireRecord], wanted: str | None) -> FireRecord
     """By the id that a store would give it, or by its name or its id in the source."""
     if not records:
         raise InputError("the observations hold no fire")
-    if wanted in records:
+    if wanted and wanted in records:
         return records[wanted]
     matches = [
         record

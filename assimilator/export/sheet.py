@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -34,10 +35,10 @@ class Sheet:
         self._text(_MAP[0], 0.975, printable(title)[:_LONGEST_TITLE], 16, weight="bold")
         self._text(_MAP[0], 0.922, subtitle, 10, color=FAINT)
 
-    def add_shape(self, shape: shapely.Geometry, **style: object) -> None:
+    def add_shape(self, shape: shapely.Geometry, **style: Any) -> None:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(geometry.polygons_of(shape))))
         outline = Path.make_compound_path(*(Path(np.asarray(ring.coords), closed=True) for ring in rings))
-        self.axes.add_artist(PathPatch(outline, joinstyle="round", **style))  # type: ignore[arg-type]
+        self.axes.add_artist(PathPatch(outline, joinstyle="round", **style))
 
     def add_legend(self, title: str, handles: Sequence[Artist]) -> None:
         self._text(_COLUMN, self._top, title, 9.5, weight="bold")
@@ -65,7 +66,8 @@ class Sheet:
         width_m = float(np.ptp(self.axes.get_xlim())) * metres_a_unit
         power = 10 ** math.floor(math.log10(width_m / 4))
         length = max(step * power for step in (1, 2, 5) if step * power <= width_m / 4)
-        ends, place = [0.04, 0.04 + length / width_m], {"transform": self.axes.transAxes, "zorder": 10}
+        ends = [0.04, 0.04 + length / width_m]
+        place: dict[str, Any] = {"transform": self.axes.transAxes, "zorder": 10}
         self.axes.plot(
             ends, [0.04] * 2, color=INK, lw=2.5, solid_capstyle="butt", path_effects=halo(4.5), **place
         )
@@ -81,8 +83,8 @@ class Sheet:
             canvas.draw()
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    def _text(self, x: float, y: float, text: str, size: float, color: str = INK, **style: object) -> None:
-        self._figure.text(x, y, text, size=size, color=color, va="top", parse_math=False, **style)  # type: ignore[arg-type]
+    def _text(self, x: float, y: float, text: str, size: float, color: str = INK, **style: Any) -> None:
+        self._figure.text(x, y, text, size=size, color=color, va="top", parse_math=False, **style)
 
 
 def halo(width: float) -> list:

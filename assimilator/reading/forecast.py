@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,7 +119,7 @@ def _model_of(store: Store, record: FireRecord, model: str | None) -> str:
             f" by {model!r}; it has {', '.join(sorted(record.forecasts))}" if record.forecasts else " yet"
         )
         raise NoForecastError(f"{store.location}: fire {record.id} has no forecast{others}")
-    return cast(str, model)
+    return model
 
 
 def _issues(store: Store, record: FireRecord, model: str) -> Iterator[tuple[datetime, str, int]]:
