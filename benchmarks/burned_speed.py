@@ -43,7 +43,10 @@ def likelihoods() -> None:
 
 
 def tenfold(name: str) -> None:
-    """Ten simulated regions of the paper's size, joined into one, with the default options."""
+    """Ten simulated regions of the paper's size, joined into one, with the default options.
+
+    A fit repeats one step, the evidence and its gradient, and keeps nothing from step to step but the mode.
+    """
     tiles = [simulate("areal", np.random.default_rng(seed), 24, 31) for seed in range(10)]
 
     def joined(layers: list[np.ndarray]) -> np.ndarray:
@@ -56,10 +59,17 @@ def tenfold(name: str) -> None:
         values=joined([tile.values for tile in tiles]),
         covariates={key: joined([tile.covariates[key] for tile in tiles]) for key in tiles[0].covariates},
     )
-    start = time.process_time()
-    state = MODELS[name]().start(history, np.random.default_rng(0))
-    seconds, peak_gb = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"{name:20}{state.cells.sum()} cells: cold fit {seconds:.0f} s, peak {peak_gb:.2f} GB")
+    model, parts, seconds = MODELS[name](), {}, 0.0
+    panel = model.panel(history)
+    for stage in model.stages(panel):
+        system = stage(parts)
+        theta = {parameter.name: parameter.mean for parameter in system.parameters}
+        parts |= system.posterior(theta)
+        start = time.process_time()
+        system.evidence({key: value + 0.1 for key, value in theta.items()})
+        seconds += time.process_time() - start
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"{name:20}{panel.cells.sum()} cells: {seconds:.1f} s a step, peak {peak_gb:.2f} GB")
 
 
 if __name__ == "__main__":

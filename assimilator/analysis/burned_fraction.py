@@ -114,7 +114,7 @@ def _configured(request: FitRequest) -> tuple[Hierarchy, Options]:
 def _history(request: FitRequest, wanted: tuple[str, ...]) -> History:
     batch = Batch.concatenate(read(path, request.read) for path in find(request.paths))
     history = history_from(batch, request.region or _WORLD, "burned_fraction", lagged=False)
-    names = [] if wanted == ("none",) else wanted or history.covariates
+    names = () if wanted == ("none",) else wanted or tuple(history.covariates)
     for name in names:
         if name not in history.covariates:
             raise InputError(unknown("covariate", name, history.covariates))

@@ -46,11 +46,12 @@ def write_maps(stem: Path, history: History, panel: Panel, fit: Fit, years: NDAr
 def _picture(maps: xr.Dataset) -> Figure:
     means, shape = maps.mean("year", keep_attrs=True), np.clip(maps.lat.size / maps.lon.size, 0.3, 1)
     most = float(means.observed_fraction.max())
+    least = float(np.clip(means.expected_fraction.min().item(), most / 1000, most / 10))
     figure = Figure((11, 1.8 + 8 * shape), layout="constrained")
     figure.suptitle(f"Means of {maps.year.values[0]} to {maps.year.values[-1]}; grey is not modelled")
     for axes, (name, layer) in zip(figure.subplots(2, 2).flat, means.items(), strict=True):
-        norm = Normalize(0, 1) if name == "fire_probability" else LogNorm(most / 1000, most, clip=True)
-        mesh = axes.pcolormesh(layer.lon, layer.lat, layer.clip(min=most / 1000), norm=norm, cmap="YlOrRd")
+        norm = Normalize(0, 1) if name == "fire_probability" else LogNorm(least, most, clip=True)
+        mesh = axes.pcolormesh(layer.lon, layer.lat, layer.clip(min=least), norm=norm, cmap="YlOrRd")
         axes.set(title=layer.long_name, aspect="equal", facecolor="0.8")
         figure.colorbar(mesh, ax=axes, shrink=0.85, extend="neither" if name == "fire_probability" else "min")
     return figure
