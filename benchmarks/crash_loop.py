@@ -42,8 +42,9 @@ class Verdict:
 
 def survive(folder: Path, lineup: Lineup, kills: int, perimeters: int = 8, seed: int = 0) -> Verdict:
     """Replays into new stores until it has killed that many times; each must end equal to an unbroken one."""
+    models = [type(model).__module__ for model in lineup.models.values()]
     _PROCESSES.set_forkserver_preload(
-        [__name__, "zarr", *(type(m).__module__ for m in lineup.models.values())]
+        ["assimilator.replay", "assimilator.simulation", "xarray", "zarr", *models]
     )
     rng, start = random.Random(seed), datetime(2024, 7, 1, tzinfo=UTC)
     batch = Batch.concatenate(
@@ -130,6 +131,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    from benchmarks import crash_loop  # by its own name, so that the fork server can preload it
-
-    crash_loop.main()
+    main()

@@ -3,23 +3,38 @@
 import math
 from collections.abc import Sequence
 
-from assimilator.models.scene import Outline
+from assimilator.models.scene import HotSpots, Outline
 from state.grid import Grid
 
 CELLS_ACROSS = 40  # across √area: the store's contract
 FINEST_CELL_M = 10.0
 MOST_CELLS = 1_000_000  # patches far apart get coarser cells, not an unbounded grid
 LEAST_ROOM_M = 3000.0
-MOST_ROOM_CELLS = 110
+LEAST_ROOM_CELLS = 110  # where fewer metres, for a small fire
+MOST_ROOM_CELLS = 220
+MOST_HOT_SPOT_CELLS = 400  # how far beyond the burn a grid follows hot spots
 SLACK = 1.3  # extra room in a new grid, so that it lasts a while
 
 
-def grid_for(outlines: Sequence[Outline], crs: str, current: Grid | None) -> Grid:
+def grid_for(
+    outlines: Sequence[Outline], crs: str, current: Grid | None, spots: HotSpots | None = None
+) -> Grid:
     """`current` while it has room for 72 hours of growth and is not needlessly fine, else the next grid."""
     size = math.sqrt(outlines[-1].area_ha * 1e4)
     west, south, east, north = outlines[-1].shape.bounds
     cell = max(FINEST_CELL_M, math.floor(size / CELLS_ACROSS))
-    room = min(max(size, LEAST_ROOM_M, _reach_in_72_hours(outlines)), MOST_ROOM_CELLS * cell)
+    if spots is not None and (unmapped := spots.hour > outlines[-1].hour).any():
+        reach = MOST_HOT_SPOT_CELLS * cell
+        x = spots.x[unmapped].clip(west - reach, east + reach)
+        y = spots.y[unmapped].clip(south - reach, north + reach)
+        west, south, east, north = (
+            min(west, x.min()),
+            min(south, y.min()),
+            max(east, x.max()),
+            max(north, y.max()),
+        )
+    least = min(LEAST_ROOM_M, LEAST_ROOM_CELLS * cell)
+    room = min(max(size, least, _reach_in_72_hours(outlines)), MOST_ROOM_CELLS * cell)
     extent = (east - west + 2 * SLACK * room) * (north - south + 2 * SLACK * room)
     cell = max(cell, math.ceil(math.sqrt(extent / MOST_CELLS)))
     if current is not None and cell < 1.5 * current.cell:

@@ -12,7 +12,15 @@ from shapely import MultiPolygon
 from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for
 from assimilator.fires.inputs import layers_on, merge_weather
 from assimilator.fires.steps import Step
-from assimilator.models.scene import HOT_SPOT_HOURS, OUTLINES_KEPT, ChangeKind, HotSpots, Outline, Scene
+from assimilator.models.scene import (
+    HOT_SPOT_HOURS,
+    OUTLINES_KEPT,
+    UNMAPPED_HOT_SPOT_HOURS,
+    ChangeKind,
+    HotSpots,
+    Outline,
+    Scene,
+)
 from state import geometry
 from state.grid import Grid
 from state.observations import Detections, Perimeter, Raster, Weather
@@ -79,7 +87,9 @@ def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     weather = merge_weather(known.weather, step.weather)
     scene = known.scene
     now = max(hour, scene.hour) if scene else hour
-    detections = detections[_hours(detections) > now - HOT_SPOT_HOURS]
+    mapped_hour = scene.outlines[-1].hour if scene else now
+    oldest = max(min(now - HOT_SPOT_HOURS, mapped_hour), now - UNMAPPED_HOT_SPOT_HOURS)
+    detections = detections[_hours(detections) > oldest]
     if scene is not None:
         x, y = geometry.projection(scene.grid.crs)(detections.lon, detections.lat)
         spots = HotSpots(
@@ -89,7 +99,19 @@ def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
         if step.perimeters and hour >= scene.unchanged_hour:
             stated = [p.contained for p in step.perimeters if p.contained is not None]
             scene = replace(scene, unchanged_hour=hour, contained=stated[-1] if stated else scene.contained)
-    return replace(known, scene=scene, detections=detections, weather=weather), kind
+    return _regrid(replace(known, scene=scene, detections=detections, weather=weather)), kind
+
+
+def _regrid(known: Knowledge) -> Knowledge:
+    """Onto the next grid, if the burn or its hot spots have used up the room."""
+    scene = known.scene
+    if (
+        scene is None
+        or (grid := grid_for(scene.outlines, scene.grid.crs, scene.grid, scene.hot_spots)) == scene.grid
+    ):
+        return known
+    moved = replace(scene, grid=grid, burnt_hour=_burnt_hour_on(grid, scene, known.burn), layers={})
+    return replace(known, scene=moved, grid_number=known.grid_number + 1)
 
 
 def with_layers(known: Knowledge, rasters: Sequence[Raster]) -> Knowledge:
@@ -132,25 +154,21 @@ def _add_perimeters(known: Knowledge, perimeters: Sequence[Perimeter], hour: flo
     shape = _union(geometry.to_metres(p.geometry, crs) for p in perimeters)
     burn = _union([known.burn, shape])
     outlines = _insert(old.outlines if old else (), hour, shape, burn, perimeters[-1])
-    grid = grid_for(outlines, crs, old.grid if old else None)
     flames = [geometry.to_metres(p.burning, crs) for p in perimeters if p.burning is not None]
     burning = _union(flames) if flames else None
     if old is None:
+        grid = grid_for(outlines, crs, None)
         burnt_hour = np.where(grid.mask(burn), hour, np.inf)
         scene = Scene(grid, lon, lat, hour, burnt_hour, outlines, hour, hour, burning=burning)
         return replace(known, scene=scene, burn=burn)
-    same_grid = grid == old.grid
-    earlier = old.burnt_hour if same_grid else _burnt_hour_on(grid, old, known.burn)
     scene = replace(
         old,
-        grid=grid,
-        burnt_hour=np.where(grid.mask(shape), np.minimum(earlier, hour), earlier),
+        burnt_hour=np.where(old.grid.mask(shape), np.minimum(old.burnt_hour, hour), old.burnt_hour),
         outlines=outlines[-OUTLINES_KEPT:],
         first_hour=min(old.first_hour, hour),
         burning=burning if hour >= old.outlines[-1].hour else old.burning,
-        layers=old.layers if same_grid else {},
     )
-    return replace(known, scene=scene, burn=burn, grid_number=known.grid_number + (not same_grid))
+    return replace(known, scene=scene, burn=burn)
 
 
 def _insert(

@@ -46,7 +46,7 @@ class Scene:
     unchanged_hour: float  # the last time that a feed showed the newest outline to be current
     contained: float | None = None  # 0 to 1
     burning: MultiPolygon | None = None  # in flames at the newest outline, where the source tells
-    hot_spots: HotSpots = field(default_factory=HotSpots)  # of the last `HOT_SPOT_HOURS`
+    hot_spots: HotSpots = field(default_factory=HotSpots)  # recent, or later than the newest outline
     weather: Weather | None = None  # recent hours and the newest forecast issued by `hour`
     layers: Mapping[str, NDArray[np.float32]] = field(
         default_factory=dict
@@ -60,6 +60,7 @@ class Scene:
 
 OUTLINES_KEPT = 32
 HOT_SPOT_HOURS = 96.0
+UNMAPPED_HOT_SPOT_HOURS = 720.0  # for those since the newest outline, whose ground has burned all the same
 
 ChangeKind = Literal["perimeter", "revision", "unchanged", "hot_spots", "inputs"]
 """`perimeter`: one more outline, perhaps with no growth, perhaps with hot spots of the same time.

@@ -181,6 +181,12 @@ def test_states_come_from_new_ground_hot_spots_or_the_source():
     assert along_the_east(told) == [BURNING, BURNT, BURNT, UNBURNT, UNBURNT]
 
 
+def test_heat_within_the_perimeter_does_not_cancel_the_growth_since_it_was_mapped():
+    unseen = growth(*stream(DAYS), delay=20, lead=0)
+    assert growth(*stream([*DAYS, spots(68, [0])]), lead=0) == pytest.approx(unseen, rel=0.3)
+    assert unseen > 0
+
+
 def test_the_fire_runs_downwind():
     times = to_datetime64(at(49)) + np.arange(72) * np.timedelta64(1, "h")
     westerly = Weather(at(48) + timedelta(minutes=1), -120, 40, times, *np.full((72, 4), [8, 270, 30, 0.2]).T)

@@ -6,10 +6,12 @@ import shapely
 
 from assimilator.fires.gridding import MOST_CELLS
 from assimilator.fires.knowledge import scenes
+from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.fires.steps import Step, group_steps
 from assimilator.models.scene import OUTLINES_KEPT
+from assimilator.standalone import last_forecast
 from state import geometry
-from state.observations import Perimeter
+from state.observations import Batch, Detections, Perimeter, to_datetime64
 from tests.support import at, disc, growing
 
 
@@ -83,6 +85,25 @@ def test_grids_keep_the_contract_and_the_burn_its_dates_as_a_fire_grows_a_thousa
     distance = np.hypot(last.grid.x, last.grid.y[:, None])[last.burnt]
     reached_at = last.first_hour + 12 * np.searchsorted(radii, distance)
     assert np.mean(last.burnt_hour[last.burnt] == reached_at) > 0.95
+
+
+def test_the_grid_follows_hot_spots_and_keeps_them_until_their_ground_is_mapped():
+    small, larger = Perimeter("a", at(0), disc(100)), Perimeter("a", at(300), disc(200))
+    run = Detections.of(to_datetime64(at(8)), [-119.96], [40.0])
+    steps = group_steps([small, run, replace(small, time=at(200), time_basis="unchanged"), larger])
+    first, hot, later, mapped = (scene for _, scene in scenes(steps))
+    assert first.grid.bounds[2] < hot.hot_spots.x[0] < hot.grid.bounds[2] - 1000
+    assert (hot.grid.cell, hot.burnt.sum()) == (10, first.burnt.sum())
+    assert (later.hot_spots.x.size, mapped.hot_spots.x.size) == (1, 0)
+
+
+@pytest.mark.parametrize("name", DEFAULT)
+def test_every_model_follows_a_grid_that_hot_spots_have_moved(name):
+    perimeters = growing(radii=(1500, 1700, 2000))
+    run = Detections.of(to_datetime64(at(18)), np.linspace(-119.98, -119.9, 20), 40.0, 80.0)
+    forecast = last_forecast(Batch(perimeters, run), Lineup.named([name]), None, at(18))
+    assert forecast.x.max() > 11_000
+    assert last_forecast(Batch(perimeters, run), Lineup.named([name]), None, None).burn_probability.max() == 1
 
 
 def test_specks_far_apart_get_a_bounded_grid():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import shapely
 from numpy.random import Generator
 from scipy import ndimage
 
@@ -54,7 +55,7 @@ class AutomatonState:
 
 @dataclass(frozen=True)
 class Automaton(Structure):
-    prior: str | None = None  # a file of pooled coefficients; by default the packaged one
+    prior: Path | None = None  # a file of pooled coefficients; by default the packaged one
     _prior: Prior = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +98,7 @@ class Automaton(Structure):
 
     def forecast(self, state: AutomatonState, outlook: Outlook, rng: Generator) -> FireForecast:
         scene = outlook.scene
-        frame = Frame.of(scene, float(scene.hot_spots.hour.max(initial=state.frame.hour)))
+        frame = Frame.of(scene, _last_seen_advancing(scene, state.frame.hour))
         unseen = max(outlook.issue_hour - frame.hour, 0)
         elapsed = min(unseen, MOST_UNSEEN_HOURS)
         steps = math.ceil((elapsed + LEAD_HOURS[-1]) / STEP_HOURS)
@@ -165,6 +166,14 @@ class Automaton(Structure):
             )
         draws = replace(state.draws, latent=state.draws.latent[:, -rows.frames - 1 :])
         return replace(state, rows=rows, prior=prior, chain=replace(state.chain, vector=vector), draws=draws)
+
+
+def _last_seen_advancing(scene: Scene, since: float) -> float:
+    """Heat within the outline says nothing of where the front is, so it does not move the frame on."""
+    spots = scene.hot_spots
+    on_grid = shapely.intersects_xy(shapely.box(*scene.grid.bounds), spots.x, spots.y)
+    beyond = on_grid & ~shapely.intersects_xy(scene.outlines[-1].shape, spots.x, spots.y)
+    return float(spots.hour[beyond].max(initial=since))
 
 
 def _quiet_until(scene: Scene, since: float) -> float | None:
