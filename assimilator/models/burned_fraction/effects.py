@@ -67,11 +67,17 @@ def drift(panel: Panel) -> Effect:
 def markov_anomalies(panel: Panel) -> Effect:
     """W(t) = η W(t - 1) + a CAR field, over the cells that have burned."""
     in_time = priors.autoregressive(len(panel.logit), Parameter("anomaly_correlation", "atanh", 0, 0.7))
+    in_space = priors.car(panel.graph(panel.has_burned), "anomaly")
+    return _where_burned(panel, priors.separable(in_time, in_space), anomaly_scale(panel))
+
+
+def anomaly_scale(panel: Panel) -> np.ndarray:
+    """What each site's Markov anomaly is multiplied by."""
     graph, loading = panel.graph(panel.has_burned), panel.scale.copy()
     # A CAR field varies most where a cell has few neighbours, which says nothing of how its fires vary.
     typical = _TYPICAL_DEPENDENCE * graph + (1 - _TYPICAL_DEPENDENCE) * sparse.eye_array(graph.shape[0])
     loading[panel.has_burned] /= np.sqrt(cholesky(typical).variances())
-    return _where_burned(panel, priors.separable(in_time, priors.car(graph, "anomaly")), loading)
+    return loading
 
 
 def _where_burned(panel: Panel, prior: Prior, loading: np.ndarray) -> Effect:

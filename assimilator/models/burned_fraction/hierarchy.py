@@ -11,14 +11,23 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from assimilator.inference.parameters import Estimate, HyperPosterior, Parameter
-from assimilator.models.burned_fraction.panel import Panel, chance_elsewhere, panel_of
+from assimilator.models.burned_fraction.panel import MOST_YEARS, Panel, chance_elsewhere, panel_of
 from assimilator.models.burned_fraction.parts import Part, PartFit, System
-from assimilator.models.burned_fraction.predictive import LEVELS, as_forecast, mean_expit, quantiles
+from assimilator.models.burned_fraction.pooling import pooled
+from assimilator.models.burned_fraction.predictive import (
+    LEVELS,
+    among_fires,
+    as_forecast,
+    mean_expit,
+    quantiles,
+)
 from assimilator.models.regional import History, RegionForecast
 
 Floats = NDArray[np.float64]
 Stage = Callable[[dict[Part, PartFit]], System]
 """Builds a system, given the parts that earlier stages have fitted."""
+
+_MOST_CELL_YEARS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +60,11 @@ class Hierarchy(ABC):
     def stages(self, panel: Panel) -> Sequence[Stage]: ...
 
     def panel(self, history: History, places: Floats | None = None) -> Panel | None:
-        return panel_of(history, self.variance == "cell", places)
+        return panel_of(history, self.variance == "cell", places, self.most_cells)
+
+    def most_cells(self, years: int) -> int:
+        """How many cells that have burned can be fitted in minutes, and in 4 GB."""
+        return _MOST_CELL_YEARS // (years + 1)
 
     def fit(self, panel: Panel, earlier: Sequence[Estimate] = (), rng: Generator | None = None) -> Fit:
         """At the hyperparameters' mode; with `rng`, averaged over them, as intervals need."""
@@ -81,10 +94,7 @@ class Hierarchy(ABC):
             state = self._advance(state.estimates, history)
         observed = np.where(np.isfinite(history.values).any(axis=0), 1.0, np.nan)
         chance, fractions = observed * chance_elsewhere(history), np.multiply.outer(0 * LEVELS, observed)
-        chance[state.cells], fractions[:, state.cells] = (
-            state.outlook[0],
-            quantiles(*state.outlook.astype(float)),
-        )
+        chance[state.cells], fractions[:, state.cells] = state.outlook[0], self._quantiles(state, history)
         diagnostics = {
             "cells": float(state.cells.sum()),
             "evaluations": float(sum(estimate.evaluations for estimate in state.estimates)),
@@ -92,6 +102,13 @@ class Hierarchy(ABC):
         }
         lacked = tuple(name for name, layers in history.covariates.items() if np.isnan(layers[-1]).all())
         return as_forecast(fractions, chance, diagnostics, lacked)
+
+    def _quantiles(self, state: BurnedState, history: History) -> Floats:
+        chance, mean, variance = state.outlook.astype(float)
+        modelled = quantiles(chance, mean, variance)
+        if not self.memory:
+            return modelled
+        return pooled(modelled, among_fires(chance), history.values[-MOST_YEARS:, state.cells])
 
     def _advance(self, earlier: tuple[Estimate, ...], history: History) -> BurnedState:
         if (panel := self.panel(history)) is None:

@@ -1,5 +1,6 @@
 """A history as the models see it: the sites worth modelling, with one more year, which is unobserved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from assimilator.inference.gmrf import laplacian
 from assimilator.inference.processes import EARTH_RADIUS_KM, on_sphere
 from assimilator.models.burned_fraction.scales import cell_scales
 from assimilator.models.regional import History
+from state.errors import InputError
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -48,12 +50,19 @@ class Panel:
         return np.roll(anomaly, 1, axis=0)  # the first year gets the unobserved one's 0
 
 
-def panel_of(history: History, own_scales: bool, places: Floats | None = None) -> Panel | None:
+def panel_of(
+    history: History, own_scales: bool, places: Floats | None, most_cells: Callable[[int], int]
+) -> Panel | None:
     """None if nothing has burned. `places` are (place, 2) longitudes and latitudes with no data."""
     values = history.values[-MOST_YEARS:]
     if not (values > 0).any():
         return None
     values = values[np.isfinite(values).any(axis=(1, 2)).argmax() :]
+    if (burned := int((values > 0).any(axis=0).sum())) > (most := most_cells(len(values))):
+        raise InputError(
+            f"too large: with {len(values)} years this model takes {most:,} cells that have burned, "
+            f"and the region has {burned:,}; use a smaller box or a coarser grid"
+        )
     cells = fire_prone(values, _wraps(history.lon))
     grid = on_sphere(*(axis.ravel() for axis in np.meshgrid(history.lon, history.lat)))
     further = np.empty((0, 3)) if places is None else on_sphere(*places.T)

@@ -20,10 +20,15 @@ def mean_expit(mean: Floats, variance: Floats) -> Floats:
     return expit(mean[..., None] + np.sqrt(variance)[..., None] * _NODES) @ _WEIGHTS / _WEIGHTS.sum()
 
 
+def among_fires(chance: Floats, levels: Floats = LEVELS) -> Floats:
+    """(level, site): where each level falls among the years with fire; 0 or less is a year without."""
+    return 1 - (1 - levels[:, None]) / np.maximum(chance, 1e-12)
+
+
 def quantiles(chance: Floats, mean: Floats, variance: Floats, levels: Floats = LEVELS) -> Floats:
     """(level, site) fractions, given the chance of any fire and the moments of its logit."""
-    among_fires = 1 - (1 - levels[:, None]) / np.maximum(chance, 1e-12)
-    return np.where(among_fires > 0, expit(mean + np.sqrt(variance) * ndtri(among_fires.clip(1e-12))), 0)
+    ranks = among_fires(chance, levels)
+    return np.where(ranks > 0, expit(mean + np.sqrt(variance) * ndtri(ranks.clip(1e-12))), 0)
 
 
 def as_forecast(

@@ -7,7 +7,7 @@ from assimilator.models.burned_fraction.kernel import Kernel
 
 Floats = NDArray[np.float64]
 
-_DISCOUNT = 0.85  # a year: the weight of a year against the next
+DISCOUNT = 0.85  # a year: the weight of a year against the next
 _PRIOR_YEARS = 4.0  # what the neighbourhood's variance counts for, beside the cell's own years
 _LEAST_VARIANCE = 1e-3
 
@@ -31,10 +31,10 @@ def cell_scales(logit: Floats, points: Floats, step_km: float) -> Floats:
 def _recent_variance(values: Floats, seen: NDArray[np.bool_]) -> Floats:
     """From each year's departure from the other years, with nearer and later years counting more."""
     years = np.arange(len(values))
-    closeness = _DISCOUNT ** np.abs(years[:, None] - years) * (years[:, None] != years)
+    closeness = DISCOUNT ** np.abs(years[:, None] - years) * (years[:, None] != years)
     total = np.maximum(closeness @ seen, 1e-9)
     squares = (values - closeness @ values / total) ** 2 / (1 + closeness**2 @ seen / total**2)
-    weight = seen * _DISCOUNT ** years[::-1, None]
+    weight = seen * DISCOUNT ** years[::-1, None]
     return (weight * squares).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-9)
 
 

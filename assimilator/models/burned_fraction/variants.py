@@ -19,6 +19,7 @@ from assimilator.models.burned_fraction.parts import PARTS, PREVIOUS_BURN, Part,
 from assimilator.models.burned_fraction.spacetime import SpaceTimeSystem
 
 _GWR_REACH = 8  # cells; the kernel is cut off here
+_GWR_MOST_ENTRIES = 1_400_000  # cells × years²: its factor is dense in time
 _ADJACENT = 1.5  # cells: the eight around
 
 
@@ -76,10 +77,15 @@ class Gwr(_Variant):
 
     def regression(self, panel: Panel, part: Part) -> Regression:
         plain = super().regression(panel, part)
+        if part == "size":
+            plain = _with_scale(plain, panel, effects.anomaly_scale(panel))
         if part == "ignition" or not panel.covariates:
             return plain
         widths = {name: positive(f"{name}_bandwidth_km", panel.step_km, 0.6) for name in panel.covariates}
         return replace(plain, kernel=Kernel(panel.points, _GWR_REACH * panel.step_km), bandwidths=widths)
+
+    def most_cells(self, years: int) -> int:
+        return min(super().most_cells(years), _GWR_MOST_ENTRIES // (years + 1) ** 2)
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
         make = partial(priors.car, panel.graph())
@@ -105,9 +111,7 @@ class Gneiting(_Variant):
             covariance = processes.PoweredExponential.named(name, panel.step_km)
             return processes.nearest_neighbour_process(panel.points, covariance, self.neighbours)
 
-        size = self.regression(panel, "size")
-        if np.ptp(panel.scale) > 0:  # unsteady cells burn less, which would pass for anomalies that last
-            size = size.with_column("cell_scale", panel.scale)
+        size = _with_scale(self.regression(panel, "size"), panel, panel.scale)
         return self._in_turn(panel, partial(SpaceTimeSystem, panel, size, self.neighbours, self.memory), make)
 
 
@@ -134,3 +138,8 @@ class PredictiveProcess(_Variant):
 
         random = effects.field(panel, "size", make), effects.year_effect(panel, "size")
         return self._in_turn(panel, partial(self._latent, panel, ["size"], *random), make)
+
+
+def _with_scale(size: Regression, panel: Panel, scale: np.ndarray) -> Regression:
+    """Unsteady cells burn less, which would otherwise pass for an anomaly that comes every year."""
+    return size.with_column("cell_scale", scale) if np.ptp(panel.scale) > 0 else size

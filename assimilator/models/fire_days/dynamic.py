@@ -14,7 +14,7 @@ from assimilator.models.fire_days.covariates import anomaly, standardised, unkno
 from assimilator.models.fire_days.local import LocalEffect, smoother_on
 from assimilator.models.fire_days.regression import Belief, Design
 from assimilator.models.fire_days.seasons import Memory, regressors
-from assimilator.models.fire_days.spatial import SpatialRegression
+from assimilator.models.fire_days.spatial import SpatialRegression, check_size
 from assimilator.models.regional import History, RegionForecast
 
 SPREAD_TERMS = ("intercept", "activity", "level", "month_after", "month_far", "novelty", "unseen")
@@ -62,6 +62,7 @@ class HurdleDynamic:
             raise ValueError("half_life_months must be above 0")
 
     def start(self, history: History, rng: Generator) -> DynamicState:
+        check_size(history.values[0].size)
         local = (LocalEffect.unknown(history.values[0].size),) * len(_LOCAL_TERMS)
         occurrence, count = (Part(prior, local) for prior in self._priors(history))
         return self._advance(

@@ -12,7 +12,7 @@ from assimilator.inference.gmrf import laplacian
 from assimilator.inference.likelihoods import truncated_poisson
 from assimilator.models.fire_days.counts import DAYS, Floats, as_forecast, days_in, join_parts, observed_cells
 from assimilator.models.fire_days.covariates import standardised, unknown_now
-from assimilator.models.fire_days.spatial import PartFit, SpatialRegression, part_likelihoods
+from assimilator.models.fire_days.spatial import PartFit, SpatialRegression, check_size, part_likelihoods
 from assimilator.models.regional import History, RegionForecast
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
@@ -60,6 +60,7 @@ class Hurdle:
     def _fit(self, history: History, last: HurdleState | None) -> HurdleState:
         cells = observed_cells(history)
         size = int(cells.sum())
+        check_size(size)
         if not size:
             return HurdleState(cells, (), (), np.zeros((2, 0)), np.zeros((2, 0)))
         months = _like_next(history)[-self.years :]

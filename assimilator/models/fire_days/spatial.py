@@ -13,10 +13,12 @@ from scipy import sparse
 from assimilator.inference.hyperparameters import Optimum, maximise
 from assimilator.inference.laplace import LatentModel, Likelihood, Posterior
 from assimilator.inference.likelihoods import binomial, truncated_poisson
+from state.errors import InputError
 
 Floats = NDArray[np.float64]
 Hyperprior = tuple[Floats, float]  # a normal's centre and standard deviation
 
+MOST_CELLS = 100_000  # that can be fitted in minutes, and in 4 GB
 VAGUE_PRECISION = 1e-6  # the paper's prior on each coefficient
 _FLAT = np.zeros(2), np.inf
 _FIRST_THETA = (-1.0, 0.0)
@@ -39,6 +41,13 @@ class PartFit:
     @property
     def kappa(self) -> float:
         return float(np.exp((self.search.theta[0] - self.search.theta[1]) / 2))
+
+
+def check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"too large: this model takes {MOST_CELLS:,} cells, and the region has {cells:,}; use a smaller box"
+        )
 
 
 def part_likelihoods(counts: Floats) -> tuple[Likelihood, Likelihood]:
