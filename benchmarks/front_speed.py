@@ -56,12 +56,10 @@ def kernel(side: int) -> None:
         "scikit-fmm, first order": lambda: skfmm.travel_time(radius - start, speed, order=1),
         "scikit-fmm, second order": lambda: skfmm.travel_time(radius - start, speed, order=2),
     }
-    ours = seconds(solvers["front"])
-    for name, solve in solvers.items():
+    costs = np.median([[seconds(solve, 1) for solve in solvers.values()] for _ in range(9)], axis=0)
+    for (name, solve), cost in zip(solvers.items(), costs, strict=True):
         error = np.abs(solve() - exact)[outside].mean() / exact[outside].mean()
-        print(
-            f"{side}², {name}: {seconds(solve) / ours:.2f} times front's {ours * 1e3:.1f} ms, error {error:.2%}"
-        )
+        print(f"{side}², {name}: {cost * 1e3:.1f} ms, {cost / costs[0]:.2f} times front's; error {error:.2%}")
 
 
 def round_fire(radii: np.ndarray, every_hours: float) -> list[Scene]:

@@ -13,9 +13,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
+from assimilator.models.front.clock import chance_alive
 from assimilator.models.front.model import perimeter_evidence
 from assimilator.models.front.posterior import Belief, Evidence
 from assimilator.models.front.prior import Prior
+from assimilator.models.scene import Scene
 from benchmarks.skill_fires import Fires, parser_of, show
 
 EDGES = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
@@ -27,8 +29,9 @@ class Tally:
     growth: float = 0.0
     bins: np.ndarray = field(default_factory=lambda: np.zeros((3, EDGES.size + 1)))
 
-    def add(self, evidence: Evidence, belief: Belief, cell_ha: float) -> None:
+    def add(self, evidence: Evidence, belief: Belief, scene: Scene) -> None:
         chance = expit(evidence.offset + evidence.design @ list(belief.coefficients({}).values()))
+        chance, cell_ha = chance * chance_alive(scene), scene.grid.cell_ha
         weight, burned, which = evidence.weight, evidence.burned, np.digitize(chance, EDGES)
         self.error += weight @ (chance - burned) ** 2 * cell_ha
         self.growth += weight @ burned * cell_ha
@@ -40,13 +43,11 @@ def score_fire(scenes: list, prior: Prior, long_leads: bool) -> dict[str, Tally]
     for before, after in pairwise(scenes):
         evidence = perimeter_evidence(before, after, prior, rng)
         if 3 <= after.hour - before.hour <= 72:
-            tallies["updated"].add(evidence, belief, before.grid.cell_ha)
-            tallies["prior alone"].add(evidence, Belief.initial(0), before.grid.cell_ha)
+            tallies["updated"].add(evidence, belief, before)
+            tallies["prior alone"].add(evidence, Belief.initial(0), before)
         later = [scene for scene in scenes if 60 <= scene.hour - before.hour <= 72]
         if later and long_leads:
-            tallies["60 to 72 h"].add(
-                perimeter_evidence(before, later[-1], prior, rng), belief, before.grid.cell_ha
-            )
+            tallies["60 to 72 h"].add(perimeter_evidence(before, later[-1], prior, rng), belief, before)
         belief = belief.aged(after.hour).updated(evidence)
     return tallies
 

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from assimilator.models.front.clock import chance_alive
 from assimilator.models.interface import FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 
 SHIPPED_WEIGHTS = {"persistence": 0.01, "level-set": 0.005, "automaton": 0.15, "front": 0.835}
+BLIND = ("level-set", "automaton")  # to unburnable ground and to containment
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
 EAGERNESS = 1.5
@@ -45,7 +47,7 @@ class Blend:
         peers = {name: outlook.peers[name] for name in self.needs if name in outlook.peers}
         if not peers:
             raise ValueError("every model of the blend has failed")
-        weights = weights_of(state, tuple(peers))
+        weights = weights_of(state, tuple(peers), _heed_of_blind(outlook.scene) if "front" in peers else 1)
         chance = np.zeros((), dtype=np.float32)
         for name, peer in peers.items():
             chance = chance + np.float32(weights[name]) * peer.burn_probability
@@ -58,13 +60,21 @@ class Blend:
         )
 
 
-def weights_of(record: Record, names: tuple[str, ...]) -> dict[str, float]:
+def weights_of(record: Record, names: tuple[str, ...], heed: float = 1.0) -> dict[str, float]:
     """The shipped weights, raised or lowered by each model's error relative to that of their mixture."""
     shipped = np.array([SHIPPED_WEIGHTS[name] for name in names])
     errors = np.array([record.errors.get(name, 0.0) for name in names]) + 1e-9
     gain = EAGERNESS * record.steps * np.log(np.average(errors, weights=shipped) / errors)
     weights = shipped * np.exp(gain.clip(-2 * MOST_GAIN, MOST_GAIN))
+    weights *= np.where(np.isin(names, BLIND), heed, 1)
     return dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
+
+
+def _heed_of_blind(scene: Scene) -> float:
+    """How much of their weight the models keep that cannot see what holds this fire back."""
+    burnable = scene.layers.get("burnable")
+    barred = burnable is not None and (burnable[~scene.burnt] < 0.2).any()
+    return chance_alive(scene) * (0.03 if barred else 1.0)
 
 
 def _members(

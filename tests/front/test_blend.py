@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -57,6 +59,15 @@ def test_a_failed_model_drops_out_and_is_recorded(scene):
     assert result.diagnostics["weight_front"] == 0
     assert result.burn_probability[:, ~scene.burnt] == pytest.approx(0.6 * share)
     assert (result.arrival_hour[:, 0, 0] == 10).mean() == pytest.approx(share, abs=0.02)
+
+
+@pytest.mark.parametrize("barred", [True, False])
+def test_models_that_cannot_see_lakes_or_containment_give_way(scene, barred):
+    peers = {"front": flat(scene, 0, NEVER), "automaton": flat(scene, 1, 1)}
+    lakes = {"burnable": np.zeros(scene.grid.shape, "f4")}
+    held = replace(scene, layers=lakes) if barred else replace(scene, contained=1.0)
+    result = BLEND.forecast(BLEND.start(held, RNG), Outlook(held, held.hour, peers), RNG)
+    assert result.burn_probability[:, ~scene.burnt].max() < 0.01
 
 
 def test_it_fails_when_every_model_has(scene):

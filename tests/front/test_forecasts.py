@@ -87,6 +87,22 @@ def test_one_wrong_perimeter_does_not_upset_the_belief(hours):
     assert state.current.coefficients({})["level"] < (0.1 if hours < 1 else 1)
 
 
+def test_a_steady_fire_keeps_its_pace_for_three_days():
+    state, scene = run(rings(*(1500 + 300 * np.arange(8))))
+    true_ha = np.pi * (4500**2 - 3600**2) / 1e4
+    assert growth(state, scene, lead=-1) == pytest.approx(true_ha, rel=0.3)
+
+
+def test_a_first_perimeter_corrected_at_once_is_still_a_first_perimeter():
+    corrected = run([perimeter(-1 / 60, disc(1000)), perimeter(0, disc(1600))])
+    assert growth(*corrected) == pytest.approx(growth(*run(rings(1600))), rel=0.2)
+
+
+def test_hot_spots_wake_a_fire_that_had_stood_still():
+    still = rings(1500, 1800, *[2100] * 8)
+    assert growth(*run([*still, spots(220, 2000, EAST_FLANK[1], 200)])) > 20 * growth(*run(still))
+
+
 def test_an_old_perimeter_is_carried_forward(growing):
     assert growth(*growing, lead=0) == 0
     assert growth(*growing, lead=0, late=24) == pytest.approx(growth(*growing), rel=1e-4)

@@ -39,7 +39,7 @@ class Study:
 def fit(studies: Sequence[Study], rng: Generator, start: Prior | None = None) -> Prior:
     """`start` is adjusted, not replaced."""
     fires = [study.lessons for study in studies if study.lessons]
-    network = train(fires, rng, start and start.network)
+    network = train(fires, rng, start.network if start else None)
     steps = [lesson for fire in fires for lesson in fire if lesson.importance == 1]
     shared = _shared_noise(network, steps) if len(steps) >= 100 else start.shared_noise if start else 0.5
     sources = Counter(fire[0].origin or "unknown" for fire in fires)

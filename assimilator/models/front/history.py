@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from assimilator.models.front import clock
 from assimilator.models.front.edges import Edge, Floats, as_points
-from assimilator.models.scene import Scene
+from assimilator.models.scene import Outline, Scene
 
 LOOK_BACK_HOURS = {"last": 2.0, "day": 20.0, "days": 60.0, "week": 150.0}
 SATELLITE_ORIGINS = frozenset({"viirs-hull", "feds", "tracked"})
@@ -18,6 +18,7 @@ _STRETCH_RADII = np.array([1.5, 6.0, 20.0], dtype=np.float32)
 _COVER_RADII = np.array([1.0, 3.5, 12.0], dtype=np.float32)
 _STILL, _SLOW = 0.25, 2.0  # units; an advance below the first may be the simplification of the outlines
 _OLDEST_HOURS = 480.0
+_CORRECTED_HOURS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,20 @@ class Places:
     features: dict[str, Floats]
 
 
+def _settled(outlines: tuple[Outline, ...]) -> list[Outline]:
+    """Without those that another replaced so soon that the difference is a correction, not a run."""
+    kept = [outlines[-1]]
+    for outline in reversed(outlines[:-1]):
+        if kept[-1].hour - outline.hour >= _CORRECTED_HOURS:
+            kept.append(outline)
+    return kept[::-1]
+
+
 class History:
     """Lengths are in units of a fortieth of √area, so that one prior serves fires of every size."""
 
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.outlines, self.newest = scene, scene.outlines, scene.outlines[-1]
+        self.scene, self.outlines, self.newest = scene, _settled(scene.outlines), scene.outlines[-1]
         self.unit = max((self.newest.area_ha * 1e4) ** 0.5 / 40, 2.0)
         piece = max(1.0, self.newest.shape.length / self.unit / MOST_PIECES)
         self.edge = Edge.of(self.newest.shape, self.unit, piece)

@@ -78,8 +78,7 @@ def advance_of(scene: Scene) -> Advance | None:
         scene,
         outlines=(*(o for o in scene.outlines if o.hour < hour), outline),
         burnt_hour=np.minimum(scene.burnt_hour, np.where(grid.mask(shape), hour, np.inf)),
-        unchanged_hour=hour,
-        contained=None,
+        unchanged_hour=max(hour, scene.unchanged_hour),
     )
     return Advance(mapped, _trust(scene, x, y, strength(spots)[chosen], usual_pixel), usual_pixel)
 

@@ -37,7 +37,8 @@ def evidence_of(scene: Scene, prior: Prior, cells: Cells, burned: NDArray, hour:
     if (shift := barrier_shift(scene)) is not None:
         offset += cells.take(shift)
     step_design = np.column_stack([np.ones(shape[1]), terms.reach])
-    power = min((hour - start) / SHORT_STEP_HOURS, 1)
+    # The quiet of a fire that is already taken for out must not count a second time.
+    power = min((hour - start) / SHORT_STEP_HOURS, 1) * terms.alive
     return Evidence(offset, design, step_design, burned.astype(float), cells.weight, power)
 
 
@@ -48,7 +49,8 @@ def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], ho
     spans = clock.Spans.of(scene, clock.last_known_hour(scene), hours)
     log_odds = terms.prior_logit(spans)
     for name, term in terms.by_name(spans).items():
-        log_odds += (coefficients[name] * term).astype(np.float32)
+        stale = name in ("level", "spell") and coefficients[name] < 0  # if the fire has woken since
+        log_odds += (coefficients[name] * (1 - stale * terms.revived) * term).astype(np.float32)
     fields = thinned.spread(np.maximum.accumulate(log_odds, axis=0))
     if (shift := barrier_shift(scene)) is not None:
         fields += shift

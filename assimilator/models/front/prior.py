@@ -60,7 +60,8 @@ class Prior:
         if not (
             content["format"] == FORMAT
             and [values.shape for values in arrays.values()] == shapes
-            and all(np.isfinite(values).all() for values in (*arrays.values(), list(effects.values())))
+            and all(np.isfinite(values).all() for values in arrays.values())
+            and np.isfinite(sum(effects.values()))
             and (arrays["scale"] > 0).all()
             and 0 <= content["shared_noise"] <= 1
         ):

@@ -14,6 +14,10 @@ _DAY = np.array(24.0)
 _HEAT_FLOOR = 0.3  # a stretch with no hot spot may be smouldering, or under cloud
 
 
+def _contrast(log_odds: NDArray) -> NDArray:
+    return np.maximum(log_odds, -7) / 2
+
+
 class Terms:
     def __init__(self, history: History, network: Network, cells: Cells) -> None:
         self.scene = scene = history.scene
@@ -24,17 +28,18 @@ class Terms:
         shapes = {
             "east": places.away[0],
             "north": places.away[1],
-            "contrast": np.maximum(in_a_day, -7) / 2,
             "infill": places.features["enclosure_mid"],
             "creep": 2 * np.exp(-0.1 - places.distance),
         }
         # Centred, so that these move growth from place to place and leave its amount to the levels.
         self._fixed = {name: term - np.average(term, weights=doubt) for name, term in shapes.items()}
+        self._usual_contrast = np.average(_contrast(in_a_day), weights=doubt)
         self._fixed |= {"slope": surroundings.slope_term(scene, places, history.unit)}
         heat = hot_spots.heat_along(history)
         self._fixed |= {"heat": self._heat_term(history, heat, doubt)}
         # A front that is seen burning is alive, whatever its agency last said.
-        self.alive = 1 - (1 - chance_alive(scene)) * np.exp(-heat.max() / 3)
+        self.revived = (1 - chance_alive(scene)) * -np.expm1(-heat.max() / 3)
+        self.alive = chance_alive(scene) + self.revived
         self.reach = places.features["distance"] - np.average(places.features["distance"], weights=doubt)
 
     def prior_logit(self, spans: Spans) -> NDArray[np.floating]:
@@ -45,6 +50,7 @@ class Terms:
     def by_name(self, spans: Spans) -> dict[str, NDArray]:
         """Each broadcasts to (span, cell)."""
         return self._fixed | {
+            "contrast": _contrast(self.prior_logit(spans)) - self._usual_contrast,
             "spell": np.ones(1),
             "level": np.ones(1),
             "daylight": np.log((spans.daylight + 1) / (spans.even + 1))[:, None],
