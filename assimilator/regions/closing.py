@@ -18,7 +18,9 @@ def month_at(time: datetime) -> int:
 def in_replay(series: FireDays, batch: Batch, now: datetime) -> int:
     """The first open month. A table may end in a month's last days; a replay that was cut there may not."""
     passed = series.coverage.passed()
-    uncut = len(batch.detections) and batch.detections.time.max() == to_datetime64(now)
+    stamps = [batch.detections.time, *(g.data["time"].values for g in batch.grids if "time" in g.data.dims)]
+    newest = [times.max() for times in stamps if times.size]
+    uncut = len(batch.detections) and max(newest) == to_datetime64(now)
     vouched = Coverage(series.coverage.watched).passed()  # a daily grid is stamped at its day's start
     return passed if uncut else max(min(passed, month_at(now + _LAST_MINUTE)), vouched)
 

@@ -16,6 +16,7 @@ from assimilator.regions.series import Series, Target
 from assimilator.regions.targets import BASELINE, KINDS, Fields
 from assimilator.work import rng_for
 from state import checkpoint
+from state.errors import InputError
 from state.observations import to_datetime
 
 LONGEST_JOB_S = 10.0  # then the task hands in what it has, so that a long replay commits as it goes
@@ -58,11 +59,15 @@ def advance(job: Job) -> Outcome:
                 standing, outcome.causes = (period, scored_fields(forecast)), []
             except Exception as error:  # it costs this model this period; the next is a cold start
                 outcome.checkpoint = None
-                outcome.causes.append(f"{type(error).__name__}: {error}")
+                outcome.causes.append(_cause(error))
         if time.monotonic() - began > LONGEST_JOB_S:
             break
     outcome.standing = standing[0] if standing else None
     return outcome
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _update(job: Job, saved: bytes | None, history: History) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from assimilator import plugins
 from assimilator.models.regional import RegionModel
-from assimilator.regions import archive, closing, cycle
+from assimilator.regions import archive, closing, cycle, notes
 from assimilator.regions.intake import Region
 from assimilator.regions.options import RegionOptions
 from assimilator.regions.product import INIT_TIME
@@ -96,7 +96,7 @@ class RegionDesk:
             if burned := books.region.burned_fraction:
                 _close(books, "burned_fraction", burned.passed())
             self._close_by_clock(books, now)
-            _find_earliest(books)
+            _take_stock(books)
             books.record.save(commit)
 
     def due(self, now: datetime) -> Iterable[str]:
@@ -149,7 +149,7 @@ class RegionDesk:
     def tidy(self, now: datetime, commit: Commit) -> None:
         for books in self._books:
             if self._close_by_clock(books, now):
-                _find_earliest(books)
+                _take_stock(books)
                 books.record.save(commit)
 
     def _close_by_clock(self, books: Books, now: datetime) -> bool:
@@ -195,7 +195,7 @@ def _open(store: Store, options: RegionOptions) -> Books:
         edges = ",".join(f"{edge:g}" for edge in record.box)
         raise InputError(f"region {options.name}: the store has it as {edges}; give another box another name")
     books = Books(options, record, archive.load(store, record), {})
-    _find_earliest(books)
+    _take_stock(books)
     return books
 
 
@@ -207,7 +207,7 @@ def _close(books: Books, target: Target, first_open: int) -> bool:
     return moved
 
 
-def _find_earliest(books: Books) -> None:
+def _take_stock(books: Books) -> None:
     start = books.options.forecast_from
     for target, series in books.region.series.items():
         if observed := series.observed(books.record.closed[target]):
@@ -215,6 +215,8 @@ def _find_earliest(books: Books) -> None:
             if start is not None:
                 before = int((np.datetime64(start) - 1).astype(series.unit).astype(int))
                 books.earliest[target] = max(observed[0], before) + 1
+    modelled = {target for target, _ in model_names(books.options)}
+    books.record.note = notes.note_on(books.region, modelled, books.record.closed, books.earliest)
 
 
 def _short(cause: str) -> str:

@@ -27,6 +27,7 @@ class RegionRecord:
     cells: dict[str, Any] | None = None  # of burned fraction
     closed: dict[str, int] = field(default_factory=dict)  # by target: the first period that is still open
     progress: dict[str, Progress] = field(default_factory=dict)  # by "target/model"
+    note: str = ""  # why it has no forecast, or no score
 
     @classmethod
     def load(cls, store: Store, name: str) -> "RegionRecord | None":

@@ -37,6 +37,10 @@ class Series(ABC):
     def copy(self) -> "Series":
         """One that later observations leave alone. Arrays are shared, since none is ever changed."""
 
+    @property
+    @abstractmethod
+    def has_fire(self) -> bool: ...
+
     def start_of(self, period: int) -> np.datetime64:
         return np.array([period]).astype(self.unit)[0]
 
@@ -107,6 +111,10 @@ class FireDays(Series):
     def copy(self) -> "FireDays":
         return replace(self, covariates=self._copied_covariates(), masks=dict(self.masks), unsaved=[])
 
+    @property
+    def has_fire(self) -> bool:
+        return bool(self.masks)
+
 
 @dataclass
 class BurnedFraction(Series):
@@ -123,7 +131,14 @@ class BurnedFraction(Series):
         return np.clip(np.asarray(self.burned.total(period)), 0, 1)
 
     def copy(self) -> "BurnedFraction":
-        return replace(self, covariates=self._copied_covariates(), burned=Layer(dict(self.burned.records)))
+        """With whole years in place of months, since every task is sent one."""
+        years = self.observed(self.passed())
+        totals = {(12 * year, YEAR): Record(self.values(year)) for year in years}
+        return replace(self, covariates=self._copied_covariates(), burned=Layer(totals))
+
+    @property
+    def has_fire(self) -> bool:
+        return any((record.values > 0).any() for record in self.burned.records.values())
 
     def passed(self) -> int:
         """The first year that is neither complete nor followed by another."""

@@ -45,6 +45,7 @@ def statuses(store: Store) -> list[dict[str, Any]]:
                     store.rows(f"regions/{record.id}/forecast/{key}") for key in record.progress
                 ),
                 "failures": "; ".join(failing),
+                "note": record.note,
             }
         )
     return rows

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from assimilator.analysis.burned_fraction import MODELS
-from assimilator.models.burned_fraction import Areal, Climatology, Gneiting, PredictiveProcess
+from assimilator.models.burned_fraction import Areal, Climatology, Gneiting, Gwr, PredictiveProcess
+from assimilator.models.burned_fraction.pooling import pooled
 from assimilator.models.burned_fraction.predictive import LEVELS
 from assimilator.models.regional import History
+from assimilator.regions.intake import history_from
 from benchmarks.burned_recovery import recover
 from benchmarks.burned_simulation import simulate
+from feeds.files import read
 from state import checkpoint
 
 RNG = np.random.default_rng(0)
@@ -103,6 +106,20 @@ def test_memory_follows_a_trend_that_differs_by_cell():
     history = of(0.1 * np.exp(trend + np.random.default_rng(4).normal(0, 0.1, (12, 3, 4))))
     with_memory, without = (outlook(Areal(memory=memory), history)[0][10] for memory in (True, False))
     assert (np.sign(with_memory - without) == [-1, 1, -1, 1]).all()
+
+
+def test_pooling_moves_towards_the_cells_own_fires_as_they_add_up():
+    past = np.array([[0.4, 0.4, 0]] * 2 + [[0.4, np.nan, 0]] * 4)
+    ranks = np.array([[-0.1] * 3, [0.5] * 3])
+    found = pooled(np.where(ranks > 0, 0.2, 0), ranks, past)
+    np.testing.assert_allclose(found, [[0, 0, 0], [0.2 + 0.2 / 4, 0.2 + 0.2 / 8, 0.2]])
+
+
+def test_gwr_does_not_take_the_link_of_level_and_spread_for_a_yearly_anomaly(shared):
+    batch = read(shared / "data/regions/burned_area_2001_2020.nc")
+    history = first(history_from(batch, (10, -35, 52, 0), "burned_fraction"), 8)
+    medians = outlook(Gwr(), history)[0][10]
+    assert medians.sum() == pytest.approx(np.median(history.values, axis=0).sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -27,7 +27,7 @@ Floats = NDArray[np.float64]
 Stage = Callable[[dict[Part, PartFit]], System]
 """Builds a system, given the parts that earlier stages have fitted."""
 
-_MOST_CELL_YEARS = 500_000
+_MOST_CELLS, _MOST_CELL_YEARS = 25_000, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Hierarchy(ABC):
         return panel_of(history, self.variance == "cell", places, self.most_cells)
 
     def most_cells(self, years: int) -> int:
-        """How many cells that have burned can be fitted in minutes, and in 4 GB."""
-        return _MOST_CELL_YEARS // (years + 1)
+        """The limit on cells that have burned, which keeps a fit from taking hours."""
+        return min(_MOST_CELLS, _MOST_CELL_YEARS // (years + 1))
 
     def fit(self, panel: Panel, earlier: Sequence[Estimate] = (), rng: Generator | None = None) -> Fit:
         """At the hyperparameters' mode; with `rng`, averaged over them, as intervals need."""
@@ -106,7 +106,7 @@ class Hierarchy(ABC):
     def _quantiles(self, state: BurnedState, history: History) -> Floats:
         chance, mean, variance = state.outlook.astype(float)
         modelled = quantiles(chance, mean, variance)
-        if not self.memory:
+        if not self.memory or self.variance == "shared":
             return modelled
         return pooled(modelled, among_fires(chance), history.values[-MOST_YEARS:, state.cells])
 

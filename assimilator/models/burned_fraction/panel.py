@@ -60,7 +60,7 @@ def panel_of(
     values = values[np.isfinite(values).any(axis=(1, 2)).argmax() :]
     if (burned := int((values > 0).any(axis=0).sum())) > (most := most_cells(len(values))):
         raise InputError(
-            f"too large: with {len(values)} years this model takes {most:,} cells that have burned, "
+            f"too large: with a {len(values)}-year history this model takes {most:,} cells that have burned, "
             f"and the region has {burned:,}; use a smaller box or a coarser grid"
         )
     cells = fire_prone(values, _wraps(history.lon))

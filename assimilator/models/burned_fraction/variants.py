@@ -19,6 +19,7 @@ from assimilator.models.burned_fraction.parts import PARTS, PREVIOUS_BURN, Part,
 from assimilator.models.burned_fraction.spacetime import SpaceTimeSystem
 
 _GWR_REACH = 8  # cells; the kernel is cut off here
+_GWR_MOST_CELLS = 8_000
 _GWR_MOST_ENTRIES = 1_400_000  # cells × years²: its factor is dense in time
 _ADJACENT = 1.5  # cells: the eight around
 
@@ -85,7 +86,7 @@ class Gwr(_Variant):
         return replace(plain, kernel=Kernel(panel.points, _GWR_REACH * panel.step_km), bandwidths=widths)
 
     def most_cells(self, years: int) -> int:
-        return min(super().most_cells(years), _GWR_MOST_ENTRIES // (years + 1) ** 2)
+        return min(_GWR_MOST_CELLS, _GWR_MOST_ENTRIES // (years + 1) ** 2)
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
         make = partial(priors.car, panel.graph())

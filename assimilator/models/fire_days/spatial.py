@@ -18,7 +18,7 @@ from state.errors import InputError
 Floats = NDArray[np.float64]
 Hyperprior = tuple[Floats, float]  # a normal's centre and standard deviation
 
-MOST_CELLS = 100_000  # that can be fitted in minutes, and in 4 GB
+MOST_CELLS = 100_000  # keeps a cold fit from taking hours
 VAGUE_PRECISION = 1e-6  # the paper's prior on each coefficient
 _FLAT = np.zeros(2), np.inf
 _FIRST_THETA = (-1.0, 0.0)
