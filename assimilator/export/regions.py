@@ -11,12 +11,12 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from rasterio.transform import Affine
 
+from assimilator import gshhg
 from assimilator.export import gis, legend
 from assimilator.export.choice import Choice
-from assimilator.export.region_forecast import RegionMaps, chosen_maps
 from assimilator.export.sheet import FAINT, Sheet, degrees
 from assimilator.reading.contours import feature
-from assimilator.web import gshhg
+from assimilator.reading.regions import RegionMaps, load_maps
 from state import geometry
 from state.store import Store
 
@@ -29,14 +29,14 @@ _SCALES = {
 
 
 def geotiff(store: Store, choice: Choice, path: Path) -> None:
-    found = chosen_maps(store, choice)
+    found = _chosen(store, choice)
     (west, _, _, north), step = _edges(found), found.cells.step
     bands = {name: values[::-1] for name, values in found.maps.items()}
     gis.write_geotiff(path, bands, _CRS, Affine(step, 0, west, 0, -step, north), found.tags)
 
 
 def geojson(store: Store, choice: Choice, path: Path) -> None:
-    found = chosen_maps(store, choice)
+    found = _chosen(store, choice)
     half, features = found.cells.step / 2, []
     for row, column in np.argwhere(np.isfinite(list(found.maps.values())).all(axis=0)):
         lon, lat = found.cells.lon[column], found.cells.lat[row]
@@ -48,7 +48,7 @@ def geojson(store: Store, choice: Choice, path: Path) -> None:
 
 def netcdf(store: Store, choice: Choice, path: Path) -> None:
     """Longitudes run on past 180°, since GDAL cannot place a grid with a jump."""
-    found = chosen_maps(store, choice)
+    found = _chosen(store, choice)
     dataset = store.open(found.path).isel(
         init_time=[found.row], lon=found.cells.from_stored(np.arange(found.cells.lon.size))
     )
@@ -62,7 +62,7 @@ def netcdf(store: Store, choice: Choice, path: Path) -> None:
 
 
 def png(store: Store, choice: Choice, path: Path) -> None:
-    found = chosen_maps(store, choice)
+    found = _chosen(store, choice)
     title, factor, edges = _SCALES[found.target]
     period = f"{found.start:%B %Y}" if found.target == "fire_days" else f"{found.start:%Y}"
     sheet = Sheet(found.region, f"Forecast by {found.model} for {period}")
@@ -95,6 +95,10 @@ def png(store: Store, choice: Choice, path: Path) -> None:
     if north - south <= 45:  # beyond that no one scale is true
         sheet.add_scale_bar(_METRES_A_DEGREE * narrowing)
     sheet.image().save(path, "PNG")
+
+
+def _chosen(store: Store, choice: Choice) -> RegionMaps:
+    return load_maps(store, choice.region or "", choice.target, choice.model, choice.issued)
 
 
 def _edges(found: RegionMaps) -> tuple[float, float, float, float]:

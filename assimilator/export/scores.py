@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from assimilator.export.choice import Choice
-from assimilator.export.region_forecast import datasets_of
 from assimilator.fires.record import FireRecord
+from assimilator.reading.regions import datasets_of
 from state import tables
 from state.errors import InputError
 from state.observations import iso
@@ -36,7 +36,7 @@ def of_fires(store: Store, choice: Choice, path: Path) -> None:
 def of_region(store: Store, choice: Choice, path: Path) -> None:
     rows = [
         {"region": choice.region, "target": target, "model": model} | row
-        for target, model in datasets_of(store, choice)
+        for target, model in datasets_of(store, choice.region or "", choice.target, choice.model)
         for row in tables.read_records(store, f"regions/{choice.region}/scores/{target}/{model}")
     ]
     _write(store, choice, path, rows)

@@ -1,4 +1,4 @@
-"""Stored fire forecasts, and what people and tools ask of them."""
+"""Stored fire forecasts, and what people and tools ask of them. `regions` reads the regional ones."""
 
 from assimilator.reading.burns import Burns
 from assimilator.reading.contours import arrival_contours, probability_contours

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from assimilator.web import gshhg
+from assimilator import gshhg
 
 LAST_ZOOM = 9
 _OVERSAMPLING = 2

@@ -6,8 +6,7 @@ import subprocess
 import pytest
 from PIL import Image
 
-from assimilator import config
-from assimilator.web import gshhg
+from assimilator import config, gshhg
 from assimilator.web.tiles import Tiles
 from state.errors import InputError
 from tests.support import cli, command

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from assimilator.reading.regions import load_maps
 from assimilator.regions import summary
 from assimilator.regions.series import BurnedFraction, FireDays, Target
 from assimilator.regions.targets import KINDS
@@ -79,12 +80,8 @@ def get_region_map(
     ] = None,
 ) -> Response:
     """One forecast, cell by cell. Null is a cell with no forecast."""
-    # Late, since the package brings matplotlib, and most daemons never need it.
-    from assimilator.export.choice import Choice
-    from assimilator.export.region_forecast import chosen_maps
-
     try:
-        found = chosen_maps(viewer.store, Choice(region=region, target=target, model=model, issued=period))
+        found = load_maps(viewer.store, region, target, model, period)
     except StoreError:
         raise
     except InputError as error:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator import plugins
-from assimilator.export.choice import Choice
 from assimilator.regions import summary
 from assimilator.regions.cells import Cells
 from assimilator.regions.record import RegionRecord
@@ -39,44 +38,42 @@ class RegionMaps:
         }
 
 
-def datasets_of(store: Store, choice: Choice) -> list[tuple[str, str]]:
-    """The targets and models that fit a choice. Names are looked up, so none becomes just any path."""
-    _require(store, "region", choice.region, store.children("regions"))
-    folder = f"regions/{choice.region}/forecast"
-    found = [
-        (target, model) for target in store.children(folder) for model in store.children(f"{folder}/{target}")
-    ]
+def datasets_of(store: Store, region: str, target: str | None, model: str | None) -> list[tuple[str, str]]:
+    """The targets and models that fit; None fits any. Names are looked up, so none becomes just any path."""
+    _require(store, "region", region, store.children("regions"))
+    folder = f"regions/{region}/forecast"
+    found = [(kind, name) for kind in store.children(folder) for name in store.children(f"{folder}/{kind}")]
     if not found:
-        raise InputError(f"{store.location}: region {choice.region} has no forecast yet")
-    _require(store, "target", choice.target, [target for target, _ in found])
-    found = [(target, model) for target, model in found if choice.target in (None, target)]
-    _require(store, "model", choice.model, [model for _, model in found])
-    return [(target, model) for target, model in found if choice.model in (None, model)]
+        raise InputError(f"{store.location}: region {region} has no forecast yet")
+    _require(store, "target", target, [kind for kind, _ in found])
+    found = [(kind, name) for kind, name in found if target in (None, kind)]
+    _require(store, "model", model, [name for _, name in found])
+    return [(kind, name) for kind, name in found if model in (None, name)]
 
 
-def chosen_maps(store: Store, choice: Choice) -> RegionMaps:
+def load_maps(
+    store: Store, region: str, target: str | None, model: str | None, issued: datetime | None
+) -> RegionMaps:
     """By default the newest, of the model that has scored best."""
-    found = datasets_of(store, choice)
-    if len(targets := sorted({target for target, _ in found})) > 1:
-        raise InputError(f"{store.location}: region {choice.region} needs --target {' or '.join(targets)}")
+    found = datasets_of(store, region, target, model)
+    if len(targets := sorted({kind for kind, _ in found})) > 1:
+        raise InputError(f"{store.location}: region {region} needs --target {' or '.join(targets)}")
     skills = {
-        (r["target"], r["model"]): r["skill"]
-        for r in summary.scoreboard(store)
-        if r["region"] == choice.region
+        (r["target"], r["model"]): r["skill"] for r in summary.scoreboard(store) if r["region"] == region
     }
     target, model = max(found, key=lambda key: skills.get(key) or 0)
-    path = f"regions/{choice.region}/forecast/{target}/{model}"
+    path = f"regions/{region}/forecast/{target}/{model}"
     starts = store.read(path, names=["init_time"])["init_time"]
-    row = int(starts.size if choice.issued is None else (starts <= to_datetime64(choice.issued)).sum()) - 1
+    row = int(starts.size if issued is None else (starts <= to_datetime64(issued)).sum()) - 1
     if row < 0:
         raise InputError(
             f"{store.location}: the first forecast in {path} starts at {iso(to_datetime(starts[0]))}"
         )
-    cells = _cells(store, choice.region or "", target)
+    cells = _cells(store, region, target)
     maps = _maps(target, {name: values[0] for name, values in store.read(path, row, row + 1).items()})
     eastward = {name: cells.from_stored(values) for name, values in maps.items()}
     start, skill = to_datetime(starts[row]), skills.get((target, model))
-    return RegionMaps(choice.region or "", target, model, start, path, row, cells, eastward, skill)
+    return RegionMaps(region, target, model, start, path, row, cells, eastward, skill)
 
 
 def _require(store: Store, what: str, given: str | None, known: list[str]) -> None:
