@@ -1,6 +1,6 @@
 """The one writer's loop: accept observations, hand out tasks, commit what comes back.
 
-`run` and `replay` both drive this, and differ only in their clock and their feeds.
+The daemon gives it polled feeds and the wall clock; a replay gives it files and their own times.
 """
 
 import logging

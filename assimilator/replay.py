@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
-
 from assimilator.cluster import DaskOptions
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
@@ -17,10 +15,10 @@ from assimilator.pool import Pool
 from assimilator.regions.desk import RegionDesk
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import complete_by
-from assimilator.work import Desk
+from assimilator.work import Desk, newest_time
 from feeds import files
 from state.errors import InputError
-from state.observations import Batch, SetAside, to_datetime
+from state.observations import Batch, SetAside
 from state.store import Store
 from state.writer import Writer
 
@@ -86,14 +84,6 @@ def never_run(store: Store, lineup: Lineup) -> list[str]:
     fires = [record for record in FireRecord.load_all(store).values() if record.issued]
     tried = {name for record in fires for name in (*record.forecasts, *record.failures)}
     return sorted(lineup.published - tried) if fires else []
-
-
-def newest_time(batch: Batch) -> datetime | None:
-    columns = [batch.detections.time, *(g.data.time.values for g in batch.grids if "time" in g.data.dims)]
-    times = [to_datetime(np.max(column)) for column in columns if column.size]
-    return max(
-        [*times, *(p.time for p in batch.perimeters), *(w.issued for w in batch.weather)], default=None
-    )
 
 
 def _cut(batch: Batch, until: datetime) -> Batch:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from state.observations import Batch
+from state.observations import Batch, to_datetime
 from state.writer import Commit
 
 
@@ -40,7 +40,15 @@ class Desk(Protocol):
         """Housekeeping: about once a second, and before the engine stops."""
 
 
+def newest_time(batch: Batch) -> datetime | None:
+    columns = [batch.detections.time, *(g.data.time.values for g in batch.grids if "time" in g.data.dims)]
+    times = [to_datetime(np.max(column)) for column in columns if column.size]
+    return max(
+        [*times, *(p.time for p in batch.perimeters), *(w.issued for w in batch.weather)], default=None
+    )
+
+
 def rng_for(*labels: object) -> np.random.Generator:
     """A stream that depends only on what is being computed, so any worker and any rerun draw the same."""
-    digest = hashlib.sha256("/".join(map(str, labels)).encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest, "big"))
+    name = "/".join(map(str, labels))
+    return np.random.default_rng(int(hashlib.sha256(name.encode()).hexdigest(), 16))

@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from assimilator.config import FeedConfig
-from assimilator.replay import newest_time
 from assimilator.tracking.identity import is_safe, slug
+from assimilator.work import newest_time
 from state.observations import Batch, iso
 from state.store import Store
 from state.writer import Commit
