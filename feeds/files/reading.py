@@ -129,7 +129,7 @@ def _read_grids(source: _Source, head: bytes) -> Batch:
         return read_thermal(source.path, source.options)
     from feeds.files.grids import read_grids
 
-    return read_grids(source.path, source.options)
+    return read_grids(source.path)
 
 
 def _holds_thermal_frames(path: Path) -> bool:

@@ -12,7 +12,6 @@ from urllib.parse import urljoin
 import numpy as np
 from pydantic import Field, model_validator
 
-from feeds.files.options import ReadOptions
 from feeds.http import Client, HttpError, same_origin
 from feeds.interface import FeedError, Poll
 from feeds.services.base import POLL_DEADLINE_S, KeyedFeed, fingerprint
@@ -173,7 +172,7 @@ class CdsFeed(KeyedFeed, frozen=True):
             path = Path(folder, self.dataset + (".zip" if content.startswith(b"PK") else ".nc"))
             path.write_bytes(content)
             try:
-                batch = read_grids(path, ReadOptions(), first_day=_first_day(progress.next))
+                batch = read_grids(path, first_day=_first_day(progress.next))
             except InputError as error:
                 return _standing(_paused(progress, poll, str(error).replace(str(path), "the download")))
         times = [grid.data["time"].values.max() for grid in batch.grids if "time" in grid.data.dims]

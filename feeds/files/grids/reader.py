@@ -34,8 +34,8 @@ def is_grid(head: bytes) -> bool:
     return head.startswith((*_NETCDF_MAGIC, b"GRIB"))
 
 
-def read_grids(path: Path, options: object = None, *, first_day: date | None = None) -> Batch:
-    """The grids in a file or a ZIP of files. No reading option bears on them.
+def read_grids(path: Path, *, first_day: date | None = None) -> Batch:
+    """The grids in a file or a ZIP of files.
 
     `first_day` is the first date that was asked of GFAS: it tells which end of a day the stamps mark.
     """
