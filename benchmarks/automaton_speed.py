@@ -4,8 +4,6 @@ python -m benchmarks.automaton_speed [SHARED]
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,12 +19,8 @@ from assimilator.models.scene import Change
 from benchmarks.automaton_fires import KNOWN, hidden_driver, simulated_fire
 from benchmarks.automaton_plain import plain_draws
 from benchmarks.automaton_prior import fire_files, scenes_of
+from benchmarks.timing import timed
 from state import checkpoint
-
-
-def timed(function: Callable) -> tuple:
-    start = time.process_time()
-    return function(), time.process_time() - start
 
 
 def effective_samples(latent: str) -> None:

@@ -1,14 +1,13 @@
 """Time to load a hot-spot table, against `pandas.read_csv` on the same file, and its growth with the rows."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import fastest
 from feeds.files import read
 
 ROWS = 1_000_000
@@ -40,15 +39,6 @@ def archive(rows: int) -> pd.DataFrame:
     )
 
 
-def seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def main() -> None:
     clean = archive(ROWS).to_csv(index=False).encode()
     lines = clean.splitlines(keepends=True)
@@ -67,8 +57,8 @@ def main() -> None:
         path = Path(folder, "hot_spots.csv")
         for name, (data, pandas_options) in cases.items():
             path.write_bytes(data)
-            ours[name] = seconds(partial(read, path))
-            theirs = seconds(partial(pd.read_csv, path, **pandas_options))
+            ours[name] = fastest(partial(read, path), REPEATS)
+            theirs = fastest(partial(pd.read_csv, path, **pandas_options), REPEATS)
             print(f"{name:<28} {ours[name]:5.2f} s, pandas {theirs:5.2f} s: ratio {ours[name] / theirs:.2f}")
     print(f"ten times the rows cost {ours['clean'] / ours['a tenth of the rows']:.1f} times as much")
 

@@ -1,12 +1,9 @@
 """Speed of the level-set model, as ratios of CPU time: python -m benchmarks.level_set_speed [SHARED]"""
 
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -25,16 +22,11 @@ from assimilator.models.level_set.series import Series, summarise
 from assimilator.models.scene import Change, Scene
 from benchmarks.level_set_cases import merging_circles, perimeters, series_of
 from benchmarks.level_set_gibbs import PaperGibbs
+from benchmarks.timing import timed
 
-T = TypeVar("T")
 BASIS = 6
 FIRES = ("station-ca-2009", "day-ca-2006", "thomas-ca-2017", "mt-spirabo-au-2019")
 rng = np.random.default_rng(0)
-
-
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def collapsed(series: Series, count: int) -> tuple[Draws, float]:

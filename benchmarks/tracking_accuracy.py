@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import shapely
 
 from assimilator.tracking import Routing, Tracker, TrackingOptions
+from benchmarks.timing import timed
 from feeds import files
 from feeds.files.options import ReadOptions
 from state import geometry
@@ -74,9 +74,8 @@ def main(shared: Path) -> None:
         "tubbs": read(data / "tubbs/viirs.csv"),
     }
     for name, detections in cases.items():
-        start = time.process_time()
-        routing = track(detections)
-        seconds, perimeters = time.process_time() - start, largest_fire(routing)
+        routing, seconds = timed(track, detections)
+        perimeters = largest_fire(routing)
         attached = [o for items in routing.observations.values() for o in items if isinstance(o, Detections)]
         summary = {
             "rows": len(detections),

@@ -1,12 +1,12 @@
 """How the cost of tracking grows with the number of hot spots, and what a snapshot costs."""
 
 import sys
-import time
 from datetime import UTC, datetime
 
 import numpy as np
 
 from assimilator.tracking import Tracker, TrackingOptions
+from benchmarks.timing import timed
 from state import checkpoint
 from state.observations import Batch, Detections, to_datetime, to_datetime64
 
@@ -28,9 +28,8 @@ def season(fires: int) -> Detections:
 
 
 def track(detections: Detections) -> tuple[Tracker, float]:
-    tracker, start = Tracker(TrackingOptions()), time.process_time()
-    tracker.route("replay", Batch(detections=detections), to_datetime(detections.time.max()))
-    return tracker, time.process_time() - start
+    tracker, batch = Tracker(TrackingOptions()), Batch(detections=detections)
+    return tracker, timed(tracker.route, "replay", batch, to_datetime(detections.time.max()))[1]
 
 
 def main(rows: int) -> None:
@@ -39,11 +38,8 @@ def main(rows: int) -> None:
     print(f"{rows // 10:,} rows {small:.1f} s, {rows:,} rows {large:.1f} s: ratio {large / small:.1f}")
     tracker = track(season(1000))[0]
     tracker.snapshot()
-    start = time.process_time()
-    size = len(checkpoint.dumps(tracker.snapshot()))
-    print(
-        f"snapshot of 1,000 active fires: {size / 1e6:.1f} MB, {1000 * (time.process_time() - start):.0f} ms"
-    )
+    saved, seconds = timed(lambda: checkpoint.dumps(tracker.snapshot()))
+    print(f"snapshot of 1,000 active fires: {len(saved) / 1e6:.1f} MB, {1000 * seconds:.0f} ms")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-import time
 from datetime import UTC, datetime
 from pathlib import Path
 from statistics import median
@@ -16,6 +15,7 @@ from assimilator.fires.record import FireRecord
 from assimilator.replay import Plan, replay
 from assimilator.service.http import serving
 from assimilator.web.app import create_app
+from benchmarks.timing import timed
 from benchmarks.web_support import CHROMIUM, chromium, crowd
 from state.store import CATALOG, Store
 
@@ -30,9 +30,7 @@ PATHS = {
 
 
 def cpu_ms(action):
-    started = time.process_time()
-    action()
-    return 1e3 * (time.process_time() - started)
+    return 1e3 * timed(action)[1]
 
 
 def api_ms(url):
