@@ -28,9 +28,7 @@ from state.geometry import Area, Box
 
 class HttpOptions(BaseModel, frozen=True, extra="forbid"):
     listen: str = "127.0.0.1:8080"
-    stale_after: Duration = timedelta(
-        minutes=30
-    )  # for /healthz: of a feed's silence beyond its turn, or a forecast's wait
+    stale_after: Duration = timedelta(minutes=30)  # for /healthz: a silent feed, or a late forecast
     tiles: Tiles | None = None
 
     @field_validator("listen")

@@ -18,7 +18,7 @@ def demo(
     ),
     workers: Workers = None,
 ) -> None:
-    """Run the service on simulated fires, with no network, and show the result."""
+    """Forecast three simulated fires offline, and print their scores."""
     from assimilator import demo as simulated
     from assimilator import logs, reports
     from assimilator.cli.display import progress_bar, show_scores, show_table

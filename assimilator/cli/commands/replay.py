@@ -25,7 +25,7 @@ def replay(
         list[str] | None, typer.Option(metavar="NAME=W,S,E,N", help="Forecast this region, not single fires.")
     ] = None,
     forecast_from: Annotated[
-        str | None, typer.Option(metavar="DATE", help="With a region: earlier data is history only.")
+        str | None, typer.Option(metavar="DATE", help="A region's first forecast; it only learns before.")
     ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="MODEL.KEY=VALUE", help="A model's option.")
@@ -34,7 +34,7 @@ def replay(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Push files through the cycle in time order. Run again, it carries on."""
+    """Assimilate files, oldest observation first. A rerun does only what is left."""
     from assimilator import logs, reports
     from assimilator import replay as replaying
     from assimilator.cli.display import progress_bar, show_scores, show_table
