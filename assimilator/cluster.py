@@ -34,10 +34,8 @@ _LOOPBACK = "127.0.0.1:0"
 
 
 class DaskOptions(BaseModel, frozen=True, extra="forbid"):
-    address: str | None = Field(None, min_length=1)  # of an existing scheduler
-    workers: NonNegativeInt | None = (
-        None  # of a local cluster: one a core by default, 0 for a thread of this process
-    )
+    address: str | None = Field(default=None, min_length=1)  # of an existing scheduler
+    workers: NonNegativeInt | None = None  # local: one a core by default, 0 for a thread of this process
     worker_memory: str = "auto"
     task_timeout: Duration = timedelta(minutes=10)
 

@@ -50,7 +50,7 @@ def configure(kind: type[T], options: Mapping[str, Any]) -> T:
     require_known(options, keys_of(kind))
     try:
         if issubclass(kind, BaseModel):
-            return kind.model_validate(options)  # type: ignore[return-value]
+            return kind.model_validate(options)
         return kind(**{key: _typed(kind, key, value) for key, value in options.items()})
     except ValidationError as error:
         raise InputError("; ".join(_explain(problem) for problem in error.errors()[:3])) from None
@@ -72,7 +72,7 @@ def checked_model_options(options: ModelOptions, base: Path) -> ModelOptions:
     return checked
 
 
-def keys_of(kind: type) -> list[str]:
+def keys_of(kind: type[Any]) -> list[str]:
     if issubclass(kind, BaseModel):
         return [field.alias or key for key, field in kind.model_fields.items()]
     return [field.name for field in dataclasses.fields(kind) if field.init]
