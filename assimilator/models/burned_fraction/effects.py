@@ -45,7 +45,7 @@ def shared_fields(panel: Panel, make: FieldPrior) -> Effect:
 
 
 def year_effect(panel: Panel, part: Part) -> Effect:
-    seen = np.isfinite(panel.logit if part == "size" else panel.fraction).any(axis=1)
+    seen = np.asarray(np.isfinite(panel.logit if part == "size" else panel.fraction).any(axis=1))
     correlation = Parameter(f"{part}_year_correlation", "atanh", 0, 0.7)
     loading = panel.scale if part == "size" else np.ones_like(panel.scale)
     return Effect(

@@ -69,7 +69,8 @@ class Hierarchy(ABC):
     def fit(self, panel: Panel, earlier: Sequence[Estimate] = (), rng: Generator | None = None) -> Fit:
         """At the hyperparameters' mode; with `rng`, averaged over them, as intervals need."""
         parts: dict[Part, PartFit] = {}
-        estimates, parameters = [], []
+        estimates: list[Estimate] = []
+        parameters: list[Parameter] = []
         for index, stage in enumerate(self.stages(panel)):
             system = stage(parts)
             hyper = HyperPosterior(system.evidence, system.parameters)

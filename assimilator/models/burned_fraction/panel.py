@@ -37,7 +37,7 @@ class Panel:
 
     @property
     def has_burned(self) -> Mask:
-        return np.isfinite(self.logit).any(axis=0)
+        return np.asarray(np.isfinite(self.logit).any(axis=0))
 
     def graph(self, sites: Mask | None = None) -> sparse.csr_array:
         cells = self.cells.copy()

@@ -72,8 +72,8 @@ class SpaceTimeSystem:
         """Universal kriging from the nearest sites, on every side."""
         _, coefficients, covariance = self._regress(self.table(self._blocks.distances, theta))
         around = Neighbourhoods.for_prediction(*self._sites, self._neighbours)
-        tables = (self.table(around.distances, theta, noise) for noise in (True, False))
-        kriged, variance = around.krige(*tables, self._columns)
+        noisy, clean = (self.table(around.distances, theta, noise) for noise in (True, False))
+        kriged, variance = around.krige(noisy, clean, self._columns)
         unexplained = (self._columns - kriged)[..., :-1]
         fit = PartFit(
             kriged[..., -1] + unexplained @ coefficients,
@@ -90,7 +90,7 @@ class SpaceTimeSystem:
         """The log-likelihood less the coefficients' penalty, at their mode; that mode; their covariance."""
         white, log_det = self._blocks.whiten(table, self._columns)
         design, response = white[:, :-1], white[:, -1]
-        covariance = np.linalg.inv(design.T @ design + np.diag(self._regression.prior_sds**-2))
+        covariance = np.linalg.inv(design.T @ design + np.diag(self._regression.prior_sds**-2)).astype(float)
         coefficients = covariance @ (design.T @ response)
         misfit = response @ (response - design @ coefficients)
         return -(misfit + log_det + len(white) * np.log(2 * np.pi)) / 2, coefficients, covariance
