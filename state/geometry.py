@@ -13,6 +13,8 @@ from shapely import Geometry, MultiPolygon
 Box = tuple[float, float, float, float]
 """West, south, east, north in degrees. West exceeds east across the antimeridian."""
 
+EARTH_RADIUS_M = 6_371_007.0  # of the sphere with the Earth's area
+METRES_A_DEGREE = EARTH_RADIUS_M * np.pi / 180
 _GEOD = pyproj.Geod(ellps="WGS84")
 
 
@@ -113,7 +115,9 @@ def to_metres(shape: Geometry, crs: str) -> MultiPolygon:
 
 def to_degrees(shape: Geometry, crs: str) -> MultiPolygon:
     project = projection(crs)
-    return repair(shapely.transform(shape, lambda p: np.column_stack(project(*p.T, inverse=True))))
+    return repair(
+        shapely.transform(shape, lambda p: np.column_stack(project(p[:, 0], p[:, 1], inverse=True)))
+    )
 
 
 def check_box(box: Box) -> Box:

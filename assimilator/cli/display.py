@@ -59,7 +59,8 @@ def progress_bar(label: str) -> Iterator[Callable[[int], None]]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.3f}" if abs(value) < 100 else f"{value:,.0f}"
+        decimals = 0 if abs(value) >= 100 else 5 if 0 < abs(value) < 0.01 else 3
+        return f"{value:,.{decimals}f}"
     if isinstance(value, list):
         return ", ".join(map(_cell, value))
     return "-" if value is None else printable(str(value))

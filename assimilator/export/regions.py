@@ -18,10 +18,10 @@ from assimilator.export.sheet import FAINT, Sheet, degrees
 from assimilator.reading.contours import feature
 from assimilator.reading.regions import RegionMaps, load_maps
 from state import geometry
+from state.geometry import METRES_A_DEGREE
 from state.store import Store
 
 _CRS = "EPSG:4326"
-_METRES_A_DEGREE = 111_320
 _SCALES = {
     "fire_days": ("Expected days with fire", 1, (0, 0.1, 0.5, 1, 2, 5, 10, 20, 31)),
     "burned_fraction": ("Expected share burned, %", 100, (0, 0.1, 0.5, 1, 2, 5, 10, 25, 100)),
@@ -93,7 +93,7 @@ def png(store: Store, choice: Choice, path: Path) -> None:
     sheet.add_note("Skill in this region", skill)
     sheet.add_note("Coasts and borders", ["GSHHG (Wessel and Smith 1996)"])
     if north - south <= 45:  # beyond that no one scale is true
-        sheet.add_scale_bar(_METRES_A_DEGREE * narrowing)
+        sheet.add_scale_bar(METRES_A_DEGREE * narrowing)
     sheet.image().save(path, "PNG")
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from rasterio.warp import Resampling, reproject
 
+from state.geometry import METRES_A_DEGREE
 from state.grid import Grid
 from state.observations import WEATHER_COLUMNS, Raster, Weather, to_datetime64
 
@@ -30,7 +31,7 @@ def layers_on(grid: Grid, rasters: Sequence[Raster]) -> dict[str, NDArray[np.flo
     for raster in rasters:
         values = np.full(grid.shape, np.nan, dtype=np.float32)
         transform = Affine(*raster.transform)
-        pixel_m = abs(transform.a) * (111_000 if abs(transform.a) < 0.5 else 1)
+        pixel_m = abs(transform.a) * (METRES_A_DEGREE if abs(transform.a) < 0.5 else 1)
         reproject(
             raster.values,
             values,

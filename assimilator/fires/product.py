@@ -48,7 +48,7 @@ def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Produc
         "burn_probability": Variable(
             ("lead_time", "y", "x"),
             (chance.clip(0, 1) * np.float32(1 / PROBABILITY_STEP) + np.float32(0.5)).astype(np.uint16),
-            _described("probability that the cell's centre has burned", "1", PROBABILITY_STEP),
+            _described("chance that fire has reached the middle of the cell", "1", PROBABILITY_STEP),
         ),
         "arrival_time_quantile": Variable(
             ("quantile", "y", "x"),

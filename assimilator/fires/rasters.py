@@ -41,17 +41,16 @@ class Rasters:
             digest = hashlib.sha256(identity + raster.values.tobytes()).hexdigest()[:20]
             if digest in self._digests:
                 continue
-            bounds = array_bounds(*raster.values.shape, Affine(*raster.transform))
+            left, bottom, right, top = array_bounds(*raster.values.shape, Affine(*raster.transform))
             try:
-                box = Transformer.from_crs(raster.crs, 4326, always_xy=True).transform_bounds(
-                    *bounds, errcheck=True
-                )
+                to_degrees = Transformer.from_crs(raster.crs, 4326, always_xy=True)
+                box = to_degrees.transform_bounds(left, bottom, right, top, errcheck=True)
             except ProjError:
                 refused.append(
                     SetAside(f"{raster.layer} raster", "its CRS does not place it on Earth", raster.crs)
                 )
                 continue
-            row = {"layer": raster.layer, "fire": raster.fire_id or "", "digest": digest}
+            row: dict[str, Any] = {"layer": raster.layer, "fire": raster.fire_id or "", "digest": digest}
             row |= dict(zip(("west", "south", "east", "north"), box, strict=True))
             commit.append(tables.raster_rows(_path(self.count), raster))
             commit.append(tables.records(INDEX, [row]))

@@ -47,5 +47,5 @@ def _count_rows(store: Store, record: FireRecord) -> FireRecord:
             "diagnostics": {},
             "lacked": [],
         }
-        record.issued = max(record.issued or "", newest["issued"])
+        record.issued = max(record.issued or "", iso(to_datetime(times[-1])))
     return record

@@ -67,18 +67,6 @@ def maximise(
         length = 1.0 if accepted else length / 2
 
 
-def with_differences(function: Callable[[Floats], float], step: float = 1e-4) -> Objective:
-    """An objective from values alone, by forward differences."""
-
-    def objective(theta: Floats) -> tuple[float, Floats]:
-        value = function(theta)
-        return value, np.array(
-            [function(theta + nudge) - value for nudge in step * np.eye(len(theta))]
-        ) / step
-
-    return objective
-
-
 def _attempt(objective: Objective, theta: Floats) -> tuple[float, Floats]:
     try:
         value, gradient = objective(theta)

@@ -100,7 +100,7 @@ class HyperPosterior:
         sampled = (points - mean).T * weights @ (points - mean)
         covariance = (worth * sampled + size * laplace) / (worth + size)
         chosen = np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
-        shift = self._shift(refinement, mode.centre, np.linalg.cholesky(laplace))
+        shift = self._shift(refinement, mode.centre, np.linalg.cholesky(laplace).astype(float))
         estimate = Estimate(self._names, mean + shift, covariance, self._evaluations, mode.converged)
         return estimate, [self._named(point + shift) for point in points[chosen]]
 

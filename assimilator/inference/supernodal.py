@@ -80,16 +80,16 @@ def invert(starts: Indices, rows: Rows, supernodes: Indices, values: Floats) -> 
                     source += _index(1)
                 block[i, j] = block[j, i] = inverse[source]
         for column in range(end - 1, first - 1, -1):
-            j, base = _index(column - first), _index(starts[column] - (column - first))
-            scale = 1 / values[base + j]
+            own, base = _index(column - first), _index(starts[column] - (column - first))
+            scale = 1 / values[base + own]
             diagonal = scale
-            for i in range(j + _index(1), size):
+            for i in range(own + _index(1), size):
                 total = 0.0
-                for k in range(j + _index(1), size):
+                for k in range(own + _index(1), size):
                     total -= block[i, k] * values[base + k]
-                inverse[base + i] = block[i, j] = block[j, i] = total * scale
+                inverse[base + i] = block[i, own] = block[own, i] = total * scale
                 diagonal -= total * scale * values[base + i]
-            inverse[base + j] = block[j, j] = diagonal * scale
+            inverse[base + own] = block[own, own] = diagonal * scale
     return inverse
 
 

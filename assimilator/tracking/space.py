@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from shapely import Geometry, MultiPolygon
 
 from state import geometry
+from state.geometry import EARTH_RADIUS_M
 
-EARTH_RADIUS_M = 6_371_007.0
 Point = tuple[float, float, float]
 Key = TypeVar("Key", bound=Hashable)
 

@@ -17,11 +17,11 @@ from feeds.files.problems import MAX_BYTES, MAX_EXTENT_KM, check_size, naming, o
 from feeds.files.shapes import in_degree_range, to_lon_lat
 from state import geometry
 from state.errors import InputError
+from state.geometry import METRES_A_DEGREE
 
 DEFAULT_THRESHOLD = {"temperature": 300.0, "frp": 0.0}  # kelvin, and the file's own unit
 COARSEST_CELL_M = 2500.0  # geostationary imagers are finer, and weather grids coarser
 LONGEST_STEP_HOURS = 48.0
-METRES_A_DEGREE = 111_000.0
 
 _FRP = re.compile(r"(^|_)fr(p|fd|ed)($|_|fire)|radiative_(power|flux)|^power$")
 _TEMPERATURE = re.compile(r"temp|^(t|tb|bt|lst|ir|thermal|brightness)($|_)")

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, sparse, stats
 
 from assimilator.inference.gmrf import laplacian
-from assimilator.inference.hyperparameters import maximise, with_differences
+from assimilator.inference.hyperparameters import maximise
 from assimilator.inference.laplace import LatentModel, Pointwise
 from assimilator.inference.likelihoods import binomial, truncated_poisson
 
@@ -80,7 +80,9 @@ def test_truncated_poisson_terms_are_its_cumulants(log_rate):
 
 @pytest.mark.parametrize("bounds", [[(-3, 3)] * 2, [(-3, 0.5), (-3, 3)]])
 def test_maximise_agrees_with_scipy_and_restarts_in_one_evaluation(bounds):
-    objective = with_differences(lambda theta: -optimize.rosen(theta), step=1e-8)
+    def objective(theta):
+        return -optimize.rosen(theta), -optimize.rosen_der(theta)
+
     found = maximise(objective, [-1.0, 2.0], bounds, tolerance=1e-9)
     assert found.converged
     assert found.theta == pytest.approx(optimize.minimize(optimize.rosen, [-1, 2], bounds=bounds).x, abs=1e-3)

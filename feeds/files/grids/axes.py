@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from feeds.files.grids.field import Field, GridError
-
-EARTH_RADIUS_M = 6_371_007.0  # of the sphere with the Earth's area
+from state.geometry import EARTH_RADIUS_M
 
 
 def cell_area_m2(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
