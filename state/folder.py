@@ -1,6 +1,7 @@
 """A store in a local folder."""
 
 import ctypes
+import itertools
 import os
 import shutil
 import sys
@@ -11,12 +12,14 @@ import filelock
 
 from state.backend import CONSOLIDATED, Files, in_stages
 from state.errors import StoreError
+from state.swap import Swapper
 
 
 class FolderBackend:
     def __init__(self, root: Path) -> None:
         self._root = root.absolute()
         self._staging = self._root / ".staging"
+        self._swapper, self._drafts = Swapper(), itertools.count()
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -45,8 +48,10 @@ class FolderBackend:
                     (self._root / key).unlink(missing_ok=True)
                 else:
                     self._replace(key, content)
+        self._swapper.sweep()
 
     def sync(self) -> None:
+        self._swapper.sweep(wait=True)
         if sys.platform == "linux":
             self._with_descriptor(self._root, _sync_file_system)
         elif os.name == "posix":
@@ -63,16 +68,21 @@ class FolderBackend:
         shutil.rmtree(self._staging, ignore_errors=True)
         self._staging.mkdir()
         self._replace(".holder", holder.encode())
-        return lock.release
+
+        def release() -> None:
+            self._swapper.sweep(wait=True)
+            lock.release()
+
+        return release
 
     def zarr_store(self, path: str) -> Path:
         return self._root / path
 
     def _replace(self, key: str, content: bytes, durable: bool = False) -> None:
-        temporary, target = f"{self._staging}/file", f"{self._root}/{key}"
+        temporary, target = f"{self._staging}/{next(self._drafts)}", f"{self._root}/{key}"
         _write(temporary, content, durable)
         try:
-            os.replace(temporary, target)
+            self._swapper.replace(temporary, target)
         except FileNotFoundError:
             os.makedirs(os.path.dirname(target))
             os.replace(temporary, target)
@@ -113,7 +123,7 @@ def _write(path: str, content: bytes, durable: bool = False) -> None:
             while rest:
                 rest = rest[file.write(rest) :]
         except OSError:
-            file.truncate(0)  # on a full disk, give the space back
+            os.unlink(path)  # on a full disk, give the space back
             raise
         if durable:
             os.fsync(file.fileno())
