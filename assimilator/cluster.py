@@ -59,6 +59,8 @@ def local_cluster(options: DaskOptions) -> LocalCluster:
         host=None if in_process else "127.0.0.1",
         dashboard_address=_LOOPBACK,
         worker_dashboard_address=_LOOPBACK,
-        scheduler_kwargs={"dashboard": False},
+        # No extension is needed, and the one for spans keeps a record of every burst of tasks for good.
+        scheduler_kwargs={"dashboard": False, "extensions": {}},
+        extensions={},
         silence_logs=logging.CRITICAL,
     )

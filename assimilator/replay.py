@@ -50,7 +50,9 @@ def read_all(paths: Iterable[Path], options: files.ReadOptions) -> tuple[Batch, 
                 batches.append(files.read(path, options))
             except InputError as error:
                 errors.append(str(error))
-                batches.append(Batch(set_aside=(SetAside(str(path), str(error).removeprefix(f"{path}: ")),)))
+                batches.append(
+                    Batch(set_aside=(SetAside(str(path), str(error).removeprefix(str(path)).lstrip(":, ")),))
+                )
     return Batch.concatenate(batches), errors
 
 
