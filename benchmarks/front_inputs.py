@@ -31,25 +31,26 @@ def skill(
     model: Front, observations: Sequence, rasters: Sequence[Raster] = (), least_hours: float = 3
 ) -> dict:
     rng, state, before, issued = np.random.default_rng(0), None, None, []
-    errors, growth, steps = np.zeros(2), 0.0, 0
+    totals, steps = np.zeros((2, 2)), 0
     for kind, scene in scenes(group_steps(observations), rasters):
         if kind == "perimeter" and issued:
             if least_hours <= scene.hour - issued[0][0].hour <= 72:
-                outcome, cell_ha = outcome_on(before, scene)[~before.burnt], before.grid.cell_ha
-                errors += [
-                    ((chance_at(model, *issue, scene.hour)[~before.burnt] - outcome) ** 2).sum() * cell_ha
-                    for issue in (issued[0], *issued[1:][-1:])
-                ]
-                growth, steps = growth + outcome.sum() * cell_ha, steps + 1
+                totals += [errors_of(model, *issue, scene) for issue in (issued[0], *issued[1:][-1:])]
+                steps += 1
             issued = []
         state = model.update(state, Change(kind, before, scene), rng) if before else model.start(scene, rng)
         issued.append((before := scene, state))
-    return {"steps": steps, "skill": 1 - errors[0] / growth, "latest": 1 - errors[1] / growth}
+    at_perimeter, latest = 1 - totals[:, 0] / totals[:, 1]
+    return {"steps": steps, "skill": at_perimeter, "latest": latest}
 
 
-def chance_at(model: Front, scene: Scene, state: FrontState, hour: float) -> np.ndarray:
+def errors_of(model: Front, scene: Scene, state: FrontState, later: Scene) -> np.ndarray:
+    """In ha, of the forecast and of no growth. Growth off the forecast's grid is a miss."""
     cube = model.forecast(state, Outlook(scene, scene.hour), np.random.default_rng(0)).burn_probability
-    return np.tensordot([np.interp(hour - scene.hour, LEAD_HOURS, row) for row in np.eye(len(cube))], cube, 1)
+    weights = [np.interp(later.hour - scene.hour, LEAD_HOURS, row) for row in np.eye(len(cube))]
+    chance, outcome = weights @ cube[:, ~scene.burnt], outcome_on(scene, later)[~scene.burnt]
+    off_grid_ha = later.outlines[-1].shape.difference(shapely.box(*scene.grid.bounds)).area / 1e4
+    return np.array([((chance - outcome) ** 2).sum(), outcome.sum()]) * scene.grid.cell_ha + off_grid_ha
 
 
 def overpasses(spots: Detections) -> list[Detections]:

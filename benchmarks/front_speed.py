@@ -8,10 +8,9 @@ The kernel's comparison needs scikit-fmm. PYTHON is the interpreter of an enviro
 import argparse
 import json
 import subprocess
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,20 +22,12 @@ from assimilator.models.front import Front
 from assimilator.models.front.marching import arrival_time
 from assimilator.models.interface import NEVER, Outlook
 from assimilator.models.scene import Change, Scene
+from benchmarks.timing import fastest, timed
 from state import checkpoint, geometry
 from state.grid import Grid
 from state.observations import Perimeter
 
 CRS = geometry.local_crs(-120, 39)
-
-
-def seconds(work: Callable[[], object], repeats: int = 9) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
 
 
 def kernel(side: int) -> None:
@@ -56,7 +47,7 @@ def kernel(side: int) -> None:
         "scikit-fmm, first order": lambda: skfmm.travel_time(radius - start, speed, order=1),
         "scikit-fmm, second order": lambda: skfmm.travel_time(radius - start, speed, order=2),
     }
-    costs = np.median([[seconds(solve, 1) for solve in solvers.values()] for _ in range(9)], axis=0)
+    costs = np.median([[timed(solve)[1] for solve in solvers.values()] for _ in range(9)], axis=0)
     for (name, solve), cost in zip(solvers.items(), costs, strict=True):
         error = np.abs(solve() - exact)[outside].mean() / exact[outside].mean()
         print(f"{side}², {name}: {cost * 1e3:.1f} ms, {cost / costs[0]:.2f} times front's; error {error:.2%}")
@@ -83,7 +74,7 @@ def ensemble(python: str | None) -> None:
         scene = replace(scene, grid=grid, burnt_hour=grid.resample(scene.burnt_hour, scene.grid, np.inf))
         occasion = model.start(scene, rng), Outlook(scene, scene.hour), rng
         growth = float((model.forecast(*occasion).arrival_hour[:, ~scene.burnt] != NEVER).sum() / 100)
-        ours = seconds(lambda occasion=occasion: model.forecast(*occasion))
+        ours = fastest(partial(model.forecast, *occasion), 9)
         print(f"{name} fire, 100 members at 256²: {ours * 1e3:.0f} ms, and a member adds {growth:.0f} cells")
         if python:
             command = [
@@ -104,7 +95,7 @@ def ageing() -> None:
     for number in range(1, len(history)):
         change = Change("perimeter", history[number - 1], history[number])
         if min(abs(number - 20), abs(number - 200)) <= 2:
-            costs[number] = seconds(lambda state=state, change=change: model.update(state, change, rng))
+            costs[number] = fastest(partial(model.update, state, change, rng), 9)
         state = model.update(state, change, rng)
         sizes[number] = len(checkpoint.dumps(state))
     early, late = (np.median([costs[n + k] for k in range(-2, 3)]) for n in (20, 200))
