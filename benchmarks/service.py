@@ -113,11 +113,10 @@ def workers() -> None:
     costs = {}
     for count in (1, 2):
         with bench(count, DEFAULT) as run:
-            for turn in range(2):  # loads every kernel in every worker
-                run.cycle(range(24), turn)
+            for turn in range(2):  # also loads every kernel in every worker
+                run.cycle(range(100), turn)
             disk = _disk_mb(run.engine.writer.location)
-            cycles = [run.cycle(range(24), turn) for turn in range(2, 6)]
-            cost = costs[count] = {name: np.mean([cycle[name] for cycle in cycles]) for name in cycles[0]}
+            cost = costs[count] = run.cycle(range(100), 2)
             memory = [round(process.memory_info().rss / 1e6) for process in _family()]
             print(
                 f"{count} workers, ms an update:",
@@ -125,7 +124,7 @@ def workers() -> None:
             )
             print(f"  scheduling and storage: {1 - cost['task'] / cost['cpu']:.1%} of the CPU")
             print(
-                f"  disk: {(_disk_mb(run.engine.writer.location) - disk) / 96:.2f} MB an update; memory: {memory} MB"
+                f"  disk: {(_disk_mb(run.engine.writer.location) - disk) / 100:.2f} MB an update; memory: {memory} MB"
             )
     print(f"two workers against one: {costs[1]['wall'] / costs[2]['wall']:.2f} times as fast")
 
@@ -143,18 +142,24 @@ def latency() -> None:
 
 
 def endurance() -> None:
-    """20 fires, 500 updates each."""
-    with bench(1, ["persistence"]) as run:
-        marks = []
-        for tenth in range(10):
-            cycles = [run.cycle(range(20), turn) for turn in range(50 * tenth, 50 * tenth + 50)]
-            memory = sum(process.memory_info().rss for process in _family()) / 1e6
-            marks.append((np.median([cycle["writer"] for cycle in cycles]), memory))
-            print(
-                f"{1000 * (tenth + 1)} cycles: the writer takes {1e3 * marks[-1][0]:.1f} ms; {memory:.0f} MB",
-                flush=True,
-            )
-    print("last against second thousand: time {:.2f}, memory {:.2f}".format(*np.divide(marks[-1], marks[1])))
+    """20 fires, 500 updates each. Then that store and a young one take turns, since a machine's speed drifts."""
+    with bench(1, ["persistence"]) as old:
+        for turn in range(500):
+            old.cycle(range(20), turn)
+            if turn % 50 == 49:
+                memory = sum(process.memory_info().rss for process in _family()) / 1e6
+                print(f"{20 * (turn + 1)} cycles: {memory:.0f} MB", flush=True)
+        with bench(1, ["persistence"]) as young:
+            for turn in range(20):
+                young.cycle(range(20), turn)
+            pairs = [
+                (old.cycle(range(20), 500 + turn)["writer"], young.cycle(range(20), 20 + turn)["writer"])
+                for turn in range(10)
+            ]
+    late, early = 1e3 * np.median(pairs, axis=0)
+    print(
+        f"the writer takes {late:.1f} ms after 10,000 cycles, {early:.1f} after 400: {late / early:.2f} times"
+    )
 
 
 def main() -> None:

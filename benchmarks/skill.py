@@ -17,6 +17,7 @@ import numpy as np
 
 from assimilator.fires.lineup import DEFAULT as MODELS
 from assimilator.models.automaton import prior as automaton_prior
+from assimilator.models.interface import LEAD_HOURS
 from benchmarks.skill_fires import Fires, parser_of, referee_in, show
 
 
@@ -86,9 +87,7 @@ def score_fire(referee, store: Path, file: Path, covered: dict) -> dict:
                 growth_m2 = grid.project(step.outcome.difference(step.burnt)).area
             areas = forecast.area_quantile.transpose("quantile", "lead_time")
             low, high = areas.values[np.isin(areas["quantile"].values, [0.1, 0.9])]
-            leads = forecast.lead_time.values
-            leads = leads / np.timedelta64(1, "h") if leads.dtype.kind == "m" else leads
-            low, high = (np.interp(step.hours, leads, bound - bound[0]) for bound in (low, high))
+            low, high = (np.interp(step.hours, LEAD_HOURS, bound - bound[0]) for bound in (low, high))
             covered[name].append((growth_m2 / 1e4 < low, growth_m2 / 1e4 > high + 1e-6))
     return tallies
 

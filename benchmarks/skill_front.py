@@ -57,10 +57,9 @@ def skills(fires: list[dict[str, Tally]], kind: str) -> np.ndarray:
 
 
 def summary(fires: list[dict[str, Tally]], kind: str) -> dict[str, float]:
-    skill, (cells, said, seen) = skills(fires, kind), np.sum([fire[kind].bins for fire in fires], axis=0)
-    filled = (cells >= 2000) & (
-        np.sum([fire[kind].bins[0] > 0 for fire in fires], axis=0) >= min(10, len(fires))
-    )
+    skill, by_fire = skills(fires, kind), np.stack([fire[kind].bins for fire in fires])
+    cells, said, seen = by_fire.sum(axis=0)
+    filled = (cells >= 2000) & (np.count_nonzero(by_fire[:, 0], axis=0) >= min(10, len(fires)))
     gaps = (seen - said)[filled] / cells[filled]
     return {
         "fires": skill.size,

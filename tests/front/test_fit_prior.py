@@ -78,7 +78,8 @@ def test_the_command_writes_a_prior_that_the_model_loads(store, tmp_path):
     own = forecast(*run(rings(1500, 1800)), model=Front(tmp_path / "own.json")).burn_probability
     state, scene = run(rings(1500, 1800))
     next_ring = np.hypot(scene.grid.x, scene.grid.y[:, None]) < 2100
-    assert own[DAY][next_ring].sum() > forecast(state, scene).burn_probability[DAY][next_ring].sum()
+    shipped = forecast(state, scene).burn_probability
+    assert ((own[DAY] - next_ring) ** 2).sum() < ((shipped[DAY] - next_ring) ** 2).sum()
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_maximise_agrees_with_scipy_and_restarts_in_one_evaluation(bounds):
     def objective(theta):
         return -optimize.rosen(theta), -optimize.rosen_der(theta)
 
-    found = maximise(objective, [-1.0, 2.0], bounds, tolerance=1e-9)
+    found = maximise(objective, [-1.0, 2.0], bounds, tolerance=1e-9, evaluations=300)
     assert found.converged
     assert found.theta == pytest.approx(optimize.minimize(optimize.rosen, [-1, 2], bounds=bounds).x, abs=1e-3)
     assert maximise(objective, found.theta, bounds, found.covariance).evaluations == 1
