@@ -1,5 +1,6 @@
 """What feeds deliver. Scalar times are aware UTC datetimes; time columns are UTC `datetime64[s]`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
@@ -44,6 +45,31 @@ class Perimeter:
     contained: float | None = None  # 0 to 1
     prescribed: bool = False
     burning: MultiPolygon | None = None  # the part in flames, where the source tells
+
+
+Control = Literal["", "active", "held", "controlled", "out"]
+"""An agency's stage of control. `active`: spreading freely, or not said to be otherwise. Empty is unknown."""
+
+
+@dataclass(frozen=True)
+class Incident:
+    """What an agency listed for one fire at one time, with or without a perimeter."""
+
+    source_id: str  # as in the same source's perimeters
+    time: datetime
+    lon: float
+    lat: float
+    name: str = ""
+    origin: str = ""
+    status: Control = ""
+    contained: float | None = None  # 0 to 1
+    reported_ha: float | None = None
+    prescribed: bool = False
+
+
+_GEOSTATIONARY = re.compile(
+    rb"goes|g\d\d$|abi|himawari|h0?[89]$|ahi|met(eosat|\d)|msg|mtg|seviri|fci|gk2|insat|fy4"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +119,11 @@ class Detections:
 
     def columns(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(self)}
+
+    @property
+    def geostationary(self) -> NDArray[np.bool_]:
+        names, index = np.unique(self.satellite, return_inverse=True)
+        return np.array([bool(_GEOSTATIONARY.match(name)) for name in names], dtype=bool)[index]
 
     def __len__(self) -> int:
         return self.lon.size
@@ -165,6 +196,7 @@ class Batch:
     covered_area: Box | None = None  # where `covered` holds; None is everywhere
     degraded: str = ""  # why a part is missing, if one is
     cursor: Mapping[str, Any] | None = None  # JSON; comes back in the next poll once this batch is committed
+    incidents: tuple[Incident, ...] = ()
 
     @classmethod
     def concatenate(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -179,4 +211,5 @@ class Batch:
             set_aside=tuple(item for part in parts for item in part.set_aside),
             covered=tuple(item for part in parts for item in part.covered),
             degraded="; ".join(part.degraded for part in parts if part.degraded),
+            incidents=tuple(item for part in parts for item in part.incidents),
         )

@@ -93,7 +93,12 @@ def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     if scene is not None:
         x, y = geometry.projection(scene.grid.crs)(detections.lon, detections.lat)
         spots = HotSpots(
-            _hours(detections), x, y, detections.frp.astype(float), detections.pixel_m.astype(float)
+            _hours(detections),
+            x,
+            y,
+            detections.frp.astype(float),
+            detections.pixel_m.astype(float),
+            detections.geostationary,
         )
         scene = replace(scene, hour=now, hot_spots=spots, weather=weather)
         if step.perimeters and hour >= scene.unchanged_hour:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shapely import MultiPolygon
 
 from state.grid import Grid
-from state.observations import TimeBasis, Weather
+from state.observations import Control, TimeBasis, Weather
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,30 @@ class HotSpots:
     y: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     frp: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # MW; NaN if unknown
     pixel_m: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    geostationary: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
+
+    def __post_init__(self) -> None:
+        if self.geostationary.size != self.hour.size:
+            object.__setattr__(self, "geostationary", np.zeros(self.hour.size, bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Overpasses:
+    """Polar satellites that reported hot spots within `OVERPASS_REACH_KM`, and so probably saw this fire."""
+
+    hour: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    distance_km: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # to the nearest of them
+    pixel_m: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the fire's agency has said since this hour."""
+
+    hour: float
+    status: Control = ""
+    contained: float | None = None  # 0 to 1
+    reported_ha: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +75,8 @@ class Scene:
     layers: Mapping[str, NDArray[np.float32]] = field(
         default_factory=dict
     )  # by `Layer`, (y, x), NaN if unknown
+    reports: tuple[Report, ...] = ()  # the newest `REPORTS_KEPT` that differ from the one before
+    overpasses: Overpasses = field(default_factory=Overpasses)  # of the last `HOT_SPOT_HOURS`
 
     @property
     def burnt(self) -> NDArray[np.bool_]:
@@ -59,6 +85,8 @@ class Scene:
 
 
 OUTLINES_KEPT = 32
+REPORTS_KEPT = 16
+OVERPASS_REACH_KM = 1000.0
 HOT_SPOT_HOURS = 96.0
 UNMAPPED_HOT_SPOT_HOURS = 720.0  # for those since the newest outline, whose ground has burned all the same
 
