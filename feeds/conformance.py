@@ -89,6 +89,7 @@ def check_batch(batch: Batch, now: datetime) -> None:
         _require((np.diff(weather.time) > np.timedelta64(0)).all(), "weather times must rise")
         _require(not (weather.humidity > 1).any(), "humidity is a fraction, not a percentage")
         _require(not (weather.temperature > 100).any(), "temperature is in °C")
+        _require(not (weather.rain < 0).any(), "missing rain must be NaN, not negative")
     for raster in batch.rasters:
         _require(raster.values.ndim == 2 and raster.crs, "a raster needs two dimensions and a CRS")
     _require(all(item.where and item.reason for item in batch.set_aside), "a record set aside needs a reason")
@@ -148,7 +149,10 @@ def _contents(batch: Batch) -> tuple[Any, ...]:
     return (
         sorted((p.source_id, p.time, digest(p.geometry)) for p in batch.perimeters),
         sorted(zip(batch.detections.time, batch.detections.lon, batch.detections.lat, strict=True)),
-        [(weather.fire_id, weather.wind_speed.tobytes()) for weather in batch.weather],
+        [
+            (weather.fire_id, weather.wind_speed.tobytes(), weather.rain.tobytes())
+            for weather in batch.weather
+        ],
         [(raster.fire_id, raster.values.tobytes()) for raster in batch.rasters],
         [grid.kind for grid in batch.grids],
     )

@@ -134,7 +134,7 @@ class Detections:
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """An hourly weather forecast at a point. NaN is missing."""
+    """Weather at a point, forecast or observed, hourly or sparser. NaN is missing."""
 
     issued: datetime  # when it became known; nothing issued earlier may use it
     lon: float
@@ -145,9 +145,16 @@ class Weather:
     temperature: NDArray[np.float32]  # °C
     humidity: NDArray[np.float32]  # relative, 0 to 1
     fire_id: str | None = None  # without one it goes to every fire nearby
+    # mm since the previous time that has a value, or in the last 24 hours if that is longer ago
+    rain: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+
+    def __post_init__(self) -> None:
+        """Rain is unknown for a caller that builds or cuts the other columns alone."""
+        if np.shape(self.rain) != np.shape(self.time):
+            object.__setattr__(self, "rain", np.full(np.shape(self.time), np.nan, np.float32))
 
 
-WEATHER_COLUMNS = ("time", "wind_speed", "wind_from", "temperature", "humidity")
+WEATHER_COLUMNS = ("time", "wind_speed", "wind_from", "temperature", "humidity", "rain")
 
 Layer = Literal["elevation", "canopy", "burnable", "vegetation"]
 """`elevation` in metres; `canopy` cover from 0 to 1; `burnable` from 0 (water, rock) to 1 (carries fire

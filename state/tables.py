@@ -32,6 +32,7 @@ _UNITS = {
     "wind_from": "degree",
     "temperature": "degC",
     "humidity": "1",
+    "rain": "mm",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +17,23 @@ WEATHER_MEMORY = np.timedelta64(7, "D")
 
 
 def merge_weather(known: Weather | None, new: Weather | None) -> Weather | None:
-    """The newest issue, after the recent hours that only earlier issues cover."""
+    """The newest issue, with the recent and coming hours and the values that only earlier issues have."""
     if known is None or new is None:
         return known or new
     older, newer = sorted([known, new], key=lambda weather: weather.issued)
-    keep = (older.time < newer.time.min()) & (older.time > to_datetime64(newer.issued) - WEATHER_MEMORY)
-    columns = {name: np.r_[getattr(older, name)[keep], getattr(newer, name)] for name in WEATHER_COLUMNS}
+    time = np.union1d(older.time[older.time > to_datetime64(newer.issued) - WEATHER_MEMORY], newer.time)
+    columns: dict[str, Any] = {"time": time}
+    for name in WEATHER_COLUMNS[1:]:
+        columns[name] = values = np.full(time.size, np.nan, np.float32)
+        stated = np.isfinite(getattr(newer, name))
+        keep = np.isin(older.time, time)
+        if stated.any():  # between its first and last value, only the newer issue counts
+            keep &= (older.time < newer.time[stated].min()) | (older.time > newer.time[stated].max())
+        values[np.searchsorted(time, older.time[keep])] = getattr(older, name)[keep]
+        values[np.searchsorted(time, newer.time[stated])] = getattr(newer, name)[stated]
+    has_value = np.isfinite([columns[name] for name in WEATHER_COLUMNS[1:]]).any(axis=0)
+    rows = has_value | np.isin(time, newer.time)
+    columns = {name: values[rows] for name, values in columns.items()}
     return replace(newer, **columns)
 
 

@@ -19,6 +19,7 @@ from state.writer import Commit
 
 TRACKER = "tracker/checkpoint"
 WEATHER_REACH_KM = 50.0
+FAR_WEATHER_REACH_KM = 100.0  # for a fire with no place nearer; stations beyond it tell nothing of growth
 WEATHER_LIFE = timedelta(days=7)
 _REBUILD_DAYS = 400
 log = logging.getLogger(__name__)
@@ -101,8 +102,10 @@ class Intake:
                 for weather in by_fire.get(None, ())
                 if not seen or weather.issued - seen[max(bisect(seen, weather.issued) - 1, 0)] <= WEATHER_LIFE
             ]
+            is_near = any(distance <= WEATHER_REACH_KM for distance, _ in offers)
+            reach = WEATHER_REACH_KM if is_near else FAR_WEATHER_REACH_KM
             for distance, weather in sorted(offers, key=lambda offer: (offer[1].issued, offer[0])):
-                if distance <= WEATHER_REACH_KM and iso(weather.issued) > record.weather_issued:
+                if distance <= reach and iso(weather.issued) > record.weather_issued:
                     record.weather_issued = iso(weather.issued)
                     shared.append((record.id, weather))
         return shared

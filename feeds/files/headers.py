@@ -9,6 +9,11 @@ from feeds.files.text import key
 from feeds.files.times import LOCAL_ZONE
 from state.errors import InputError
 
+DAILY_RAIN = (
+    *("precipitationsum", "rainsum", "dailyprecipitation", "dailyprecip", "dailyrainfall", "dailyrain"),
+    *("precipitation24h", "precip24h", "precip24hr", "rain24h", "rain24hr", "precipaccum24hour"),
+)
+RUNNING_RAIN = ("precipaccum", "precipitationaccumulated", "rainaccum", "rainsince9am", "raintrace")
 # For each role, the keys of its names, best first.
 _NAMES = {
     "lat": "latitude lat latitud latdd y ycoord pointy northing breite breitengrad latitudine",
@@ -35,14 +40,21 @@ _NAMES = {
     "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir direction",
     "temperature": "temperature2m temperature airtemperature airtemp temp t2m",
     "humidity": "relativehumidity2m relativehumidity humidity rh2m rh",
+    "rain": "precipitation precip precipitationamount totalprecipitation precipamount hourlyprecipitation prcp"
+    " pcp ppt pr tp apcp prectotcorr prectot p01i p01m precipaccumonehour precip1h rainfall rain rain1h"
+    " precipitationrate preciprate rainrate precipitacion precipitacao precipitazione niederschlag pluie "
+    + " ".join(DAILY_RAIN + RUNNING_RAIN),
+    "period": "period timestep interval source",
     "issued": "issued issuetime issuedat",
     "fire": "fire fireid",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _UNIT_SUFFIX = re.compile(
     rf"(.+?)(utc|gmt|local|lst|(?<=time|date|tamp)(?:{LOCAL_ZONE})|(?<=frp)[kmg]?w"
-    r"|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cfk])"
+    r"|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cm]m|mmhr?|in|inch|inches|[cfk])"
 )
+_UNITS_OF_NAMES = {"p01i": "in", "p01m": "mm", "tp": "m"}  # airport reports, and ERA5
+_OPTIONAL_ROLES = {"rain", "period"}  # a repeat of these is no reason to refuse a table
 _TIME_ROLES = {"datetime", "date", "time"}
 DATE_PARTS = ("year", "month", "day")
 
@@ -64,7 +76,7 @@ class Column:
             found = _UNIT_SUFFIX.fullmatch(re.sub(r"^(utc|gmt|local)(.+)", r"\2\1", bare))
             if found and found[1] in _ROLES:
                 bare, unit = found[1], found[2]
-        return cls(name.strip(), index, bare, unit)
+        return cls(name.strip(), index, bare, unit or _UNITS_OF_NAMES.get(bare, ""))
 
 
 def columns_of(header: Sequence[str], time_field: str | None, strict: bool = True) -> dict[str, Column]:
@@ -77,7 +89,8 @@ def columns_of(header: Sequence[str], time_field: str | None, strict: bool = Tru
     for column in known:
         role = _ROLES[column.key][0]
         best = columns.setdefault(role, column)
-        if strict and best is not column and (best.key, best.unit) == (column.key, column.unit):
+        is_repeat = best is not column and (best.key, best.unit) == (column.key, column.unit)
+        if strict and is_repeat and role not in _OPTIONAL_ROLES:
             raise InputError(f"two columns are named {quoted(column.name)}; remove one")
     if {"acqdate", "acqtime"} <= {column.key for column in columns.values()}:
         columns.pop("datetime", None)  # beside these it is likelier to be the time of a download
@@ -99,7 +112,7 @@ def what_is_missing(rows: Sequence[Sequence[str]], time_field: str | None, first
     roles = max((columns_of(row, time_field, strict=False) for row in rows), key=len, default={})
     if "lat" in roles and "lon" in roles:
         return f"the table has no time column, such as acq_date; {option('time_field', 'COLUMN')}"
-    if len(roles) >= 2:
+    if len(roles.keys() - _OPTIONAL_ROLES) >= 2:
         return f"the table has no {'longitude' if 'lat' in roles else 'latitude'} column"
     return (
         f"not a known format, nor a table with latitude, longitude and time; it starts {quoted(first_line)}"

@@ -1,4 +1,4 @@
-"""Tables of hourly weather at points."""
+"""Tables of weather at points, hourly or sparser."""
 
 import re
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from feeds.files import columns
 from feeds.files.headers import columns_of
 from feeds.files.options import ReadOptions
 from feeds.files.problems import RecordError, Unsettled, option, quoted
+from feeds.files.rain import rain_mm
 from feeds.files.tables import Table, as_csv
 from feeds.files.text import key, number, tidy
 from state.errors import InputError
@@ -24,7 +25,11 @@ _MISSING_MARKERS = (-99, -99.9, -999, -999.9, -9999, 999, 999.9, 9999)
 
 
 def has_weather(table: Table) -> bool:
-    return "wind_speed" in table and "wind_from" in table and "frp" not in table
+    if "wind_speed" in table and "wind_from" in table:
+        return "frp" not in table
+    measured = sum(role in table for role in ("wind_speed", "temperature", "humidity", "rain"))
+    satellite = ("frp", "brightness", "satellite", "instrument", "confidence", "scan")
+    return measured >= 2 and not any(role in table for role in satellite)
 
 
 def has_stations(table: Table) -> bool:
@@ -53,23 +58,57 @@ def weather_of(table: Table, options: ReadOptions) -> Batch:
     lon, lat = columns.places(table, options) if "lat" in table and "lon" in table else _place(table, about)
     zone = _zone(about) or options.zone
     time = columns.times(table, options, zone)
-    issued = columns.stamps(table, "issued", options, zone) if "issued" in table else time
+    ahead = _ahead_of_utc(time, lon, zone)
+    day = (time + ahead).astype("datetime64[D]")
+    if "issued" in table:
+        issued = columns.stamps(table, "issued", options, zone)
+    else:
+        issued = np.where(_sums_up_a_day(table), day + np.timedelta64(1, "D") - ahead, time)
     fires = columns.convert(table, "fire", tidy, object) if "fire" in table else np.full(len(table), "")
-    speed = wind_speed(table, options)
-    direction = (
-        _within(table, "wind_from", columns.convert(table, "wind_from", _bearing, float), 0, 360) % 360
-    )
+    speed = wind_speed(table, options) if "wind_speed" in table else np.full(len(table), np.nan)
+    direction = _direction(table)
     values = [column.astype(np.float32) for column in (speed, direction, celsius(table), humidity(table))]
     series: dict[tuple, dict[np.datetime64, int]] = {}
+    gauges: dict[tuple, dict[np.datetime64, int]] = {} if "issued" not in table else series
     for row in np.flatnonzero(table.good):
         series.setdefault((issued[row], lon[row], lat[row], fires[row]), {})[time[row]] = int(row)
+        if gauges is not series:
+            gauges.setdefault((lon[row], lat[row], fires[row]), {})[time[row]] = int(row)
+    rain, unread = rain_mm(table, time, day, [_in_order(by_time) for by_time in gauges.values()])
     weather = []
     for (known, x, y, fire), by_time in series.items():
-        rows = [by_time[moment] for moment in sorted(by_time)]
+        rows = _in_order(by_time)
         wind, bearing, warmth, moisture = (column[rows] for column in values)
         place = (to_datetime(known), float(x), float(y))
-        weather.append(Weather(*place, time[rows], wind, bearing, warmth, moisture, str(fire) or None))
-    return Batch(weather=tuple(weather), set_aside=table.set_aside())
+        measured = (time[rows], wind, bearing, warmth, moisture)
+        weather.append(Weather(*place, *measured, str(fire) or None, rain[rows].astype(np.float32)))
+    return Batch(weather=tuple(weather), set_aside=(*table.set_aside(), *unread))
+
+
+def _in_order(rows: Mapping[np.datetime64, int]) -> list[int]:
+    return [rows[moment] for moment in sorted(rows)]
+
+
+def _ahead_of_utc(time: NDArray, lon: NDArray, zone: tzinfo | None) -> NDArray[np.timedelta64]:
+    """The local clock's offset. Without a zone other than UTC it is the sun's, to the hour."""
+    if zone is None or zone.utcoffset(None) == timedelta(0):
+        return (np.round(np.nan_to_num(lon) / 15).astype(np.int64) * 3600).astype("timedelta64[s]")
+    times, index = np.unique(np.where(np.isnat(time), np.datetime64(0, "s"), time), return_inverse=True)
+    offsets = [to_datetime(moment).astimezone(zone).utcoffset() for moment in times]
+    return np.array(offsets, dtype="timedelta64[s]")[index]
+
+
+def _sums_up_a_day(table: Table) -> NDArray[np.bool_]:
+    """Such a row is known only once its day is over, whatever time it is stamped with."""
+    if "period" not in table:
+        return np.zeros(len(table), bool)
+    return columns.convert(table, "period", lambda text: "daily" in key(text) or key(text) == "day", bool)
+
+
+def _direction(table: Table) -> NDArray[np.float64]:
+    if "wind_from" not in table:
+        return np.full(len(table), np.nan)
+    return _within(table, "wind_from", columns.convert(table, "wind_from", _bearing, float), 0, 360) % 360
 
 
 def _about(table: Table) -> dict[str, str]:

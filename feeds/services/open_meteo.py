@@ -17,6 +17,8 @@ from state.observations import Batch, SetAside, Weather
 Point = tuple[float, float]
 
 REFRESH_AFTER = timedelta(hours=6)
+PAST_DAYS = 2
+FIRST_PAST_DAYS = 7  # a fire with no recent weather needs the days behind its pace, and the rain before them
 CELL_DEGREES = 0.02  # fires this close share a call; the finest weather models are about as coarse
 POINTS_A_REQUEST = 100
 FREE_CALLS = ((60, 500), (3600, 4500), (86_400, 9500))  # within so many seconds; each point is a call
@@ -28,6 +30,7 @@ _VARIABLES: dict[str, tuple[str, dict[str, tuple[float, float]], float, float]] 
     "wind_from": ("wind_direction_10m", {"°": (1.0, 0.0)}, 0, 360),
     "temperature": ("temperature_2m", {"°C": (1.0, 0.0), "°F": (5 / 9, -160 / 9)}, -100, 70),
     "humidity": ("relative_humidity_2m", {"%": (0.01, 0.0)}, 0, 1),
+    "rain": ("precipitation", {"mm": (1.0, 0.0), "inch": (25.4, 0.0)}, 0, 500),
 }
 
 
@@ -51,8 +54,10 @@ class OpenMeteoFeed(KeyedFeed, frozen=True):
             if fetched.get(fire.id, 0) <= stale:
                 due[_cell(fire.lon), _cell(fire.lat)].append(fire.id)
         points = list(due)[: len(due) if self.has_key else _allowance(calls, now)]
+        oldest = min((fetched.get(fire_id, 0) for point in points for fire_id in due[point]), default=now)
+        past_days = PAST_DAYS if now - oldest < PAST_DAYS * 86_400 else FIRST_PAST_DAYS
         with self.client() as client:
-            answers, fault = self._fetch(client, points)
+            answers, fault = self._fetch(client, points, past_days)
         if fault and not answers:
             raise FeedError(fault)
         weather, set_aside = [], []
@@ -71,7 +76,7 @@ class OpenMeteoFeed(KeyedFeed, frozen=True):
         cursor = {"fetched": fetched, "calls": calls + ([[now, len(answers)]] if answers else [])}
         return Batch(weather=tuple(weather), set_aside=tuple(set_aside), degraded=fault, cursor=cursor)
 
-    def _fetch(self, client: Client, points: Sequence[Point]) -> tuple[list[Any], str]:
+    def _fetch(self, client: Client, points: Sequence[Point], past_days: int) -> tuple[list[Any], str]:
         """An answer for each point up to the first failure, and that failure."""
         answers: list[Any] = []
         for first in range(0, len(points), POINTS_A_REQUEST):
@@ -82,7 +87,7 @@ class OpenMeteoFeed(KeyedFeed, frozen=True):
                 "hourly": ",".join(theirs for theirs, *_ in _VARIABLES.values()),
                 "wind_speed_unit": "ms",
                 "timezone": "GMT",
-                "past_days": 2,
+                "past_days": past_days,
                 "forecast_days": 5,  # counted from midnight, and must reach 72 hours past the next refresh
                 "apikey": self.revealed_key() or None,
             }
@@ -134,6 +139,7 @@ def _weather(answer: Mapping[str, Any], point: Point, issued: datetime) -> Weath
         columns["wind_from"] % 360,
         columns["temperature"],
         columns["humidity"],
+        rain=columns["rain"],
     )
 
 

@@ -62,3 +62,45 @@ def test_monthly_points_become_a_grid(tmp_path):
     np.testing.assert_array_equal(data.temperature[0, 0], [15, 15, np.nan, 30, 30])
     assert batch.set_aside[0].where.endswith("column PRECTOT")
     assert not len(batch.detections)
+
+
+def rain_of(tmp_path, column, values, hours=(0, 1, 2), others="wind_ms,temp (C)"):
+    start = np.datetime64("2020-08-14T21:00")
+    rows = [f"{start + 60 * hour}Z,38.5,0,3,20,{value}" for hour, value in zip(hours, values, strict=True)]
+    batch = read(write(tmp_path, "\n".join([f"time,lat,lon,{others},{column}", *rows])))
+    return np.concatenate([weather.rain for weather in batch.weather]), batch.set_aside
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "hours", "millimetres"),
+    [
+        ("precipitation_mm", (0, 2.5, ""), (0, 1, 2), (0, 2.5, np.nan)),
+        ("Rain (in)", ("T", 0.5, -9999), (0, 1, 2), (0, 12.7, np.nan)),
+        ("precip_inches", (1, "broken", 0), (0, 1, 2), (25.4, np.nan, 0)),
+        ("p01i", (0.1, 0, 0), (0, 1, 2), (2.54, 0, 0)),
+        ("tp", (0.001, 0, 0), (0, 1, 2), (1, 0, 0)),
+        ("rain rate (mm/h)", (0, 2, 1), (0, 3, 6), (0, 6, 3)),
+        ("precipitation_sum", (8, 8, 5), (1, 2, 3), (np.nan, 8, 5)),
+        ("precip_accum_mm", (1200, 1203, 1), (0, 1, 2), (np.nan, 3, 1)),
+    ],
+)
+def test_rain_is_what_fell_since_the_row_before(tmp_path, column, values, hours, millimetres):
+    rain, set_aside = rain_of(tmp_path, column, values, hours)
+    np.testing.assert_allclose(rain, millimetres, rtol=1e-6)
+    assert not set_aside
+
+
+def test_rain_with_no_unit_beside_us_units_is_set_aside_alone(tmp_path):
+    rain, (note,) = rain_of(tmp_path, "precip", (1, 0, 0), others="wind_mph,temp (F)")
+    assert np.isnan(rain).tolist() == [True] * 3
+    assert note.where.endswith("column precip")
+
+
+def test_a_summary_of_a_day_is_known_only_when_the_day_is_over(tmp_path):
+    text = (
+        "time,lat,lon,temperature_c,rh,precipitation_mm,source\n"
+        "2007-07-17T22:00Z,34.8,-120.1,30,21,4,gridmet-daily\n2007-07-18T01:00Z,34.8,-120.1,23,28,,station"
+    )
+    day, reading = read(write(tmp_path, text)).weather
+    assert (iso(day.issued), iso(reading.issued)) == ("2007-07-18T08:00:00Z", "2007-07-18T01:00:00Z")
+    assert (str(day.time[0]), day.rain[0]) == ("2007-07-17T22:00:00", 4)

@@ -111,3 +111,14 @@ def test_it_conforms():
     assert check_http_feed(
         OpenMeteoFeed, json.dumps(forecast()).encode(), poll=Poll(NOW, fires=(site("a"),))
     ).weather
+
+
+def test_rain_comes_with_a_week_of_past_days_at_first_and_after_an_outage(server):
+    answer = forecast()
+    answer["hourly"]["precipitation"], answer["hourly_units"]["precipitation"] = [0.5, None], "inch"
+    server.answer(lambda seen: answer)
+    poller = Poller(OpenMeteoFeed(url=server.url), fires=(site("a"),))
+    np.testing.assert_allclose(poller().weather[0].rain, [12.7, np.nan], 1e-6)
+    poller(hours=7), poller(hours=72)
+    assert [seen.query["past_days"] for seen in server.seen] == ["7", "2", "7"]
+    assert "precipitation" in server.seen[0].query["hourly"]
