@@ -1,6 +1,7 @@
 """A store on S3. Credentials, region and endpoint come from the usual AWS environment variables."""
 
 import json
+import math
 import os
 import threading
 import time
@@ -10,13 +11,18 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any
 
-from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+from obstore.exceptions import AlreadyExistsError, BaseError, GenericError, PreconditionError
 from obstore.store import S3Store
 
 from state.backend import Files, in_stages
 from state.errors import LockLostError, StoreError
 
 LEASE_SECONDS = 60.0
+# Shares of the lease. A write starts only if its timeout and the margin both fit in what is left.
+_WRITE_TIMEOUT = 1 / 3
+_MARGIN = 1 / 4  # for hosts' clocks that disagree, and a server that finishes a write we have given up on
+_RENEW_EVERY = 1 / 8
+_RETRY_WAITS = (0.1, 0.4, 1.6)  # seconds
 _LEASE = ".lease"
 _PARALLEL_REQUESTS = 16
 
@@ -25,9 +31,12 @@ class S3Backend:
     def __init__(self, url: str) -> None:
         self._url = url.rstrip("/")
         self._bucket = _connect(self._url)
+        # The client's own retries would not look at the lease.
+        self._single_try = _connect(self._url, retries=0, timeout=LEASE_SECONDS * _WRITE_TIMEOUT)
         self._lease_tag: str | None = None
         self._taken_by = ""
-        self._lease_ends = 0.0  # monotonic
+        self._leased = (-math.inf, -math.inf)  # when it was last asked for, by `_clocks`
+        self._unsettled_until = 0.0  # monotonic; a write that failed may yet land until then
 
     def get(self, key: str) -> bytes | None:
         with self._translating_errors():
@@ -64,7 +73,7 @@ class S3Backend:
         released = threading.Event()
 
         def renew() -> None:
-            while not released.wait(LEASE_SECONDS / 4):
+            while not released.wait(LEASE_SECONDS * _RENEW_EVERY):
                 with suppress(BaseError, OSError):  # unless a later try succeeds, `_put` starts to refuse
                     self._renew_lease(holder)
 
@@ -74,8 +83,9 @@ class S3Backend:
         def release() -> None:
             released.set()
             renewer.join()
+            self._leased = (-math.inf, -math.inf)
             with suppress(BaseError, OSError):
-                self._write_lease(holder, 0)
+                self._write_lease(holder, max(0, self._unsettled_until - time.monotonic()))
 
         return release
 
@@ -110,22 +120,37 @@ class S3Backend:
                 self._taken_by = current
 
     def _write_lease(self, holder: str, seconds: float) -> None:
-        asked = time.monotonic()
+        asked = _clocks()
         lease = json.dumps({"holder": holder, "expires": time.time() + seconds}).encode()
         mode: Any = {"e_tag": self._lease_tag} if self._lease_tag else "create"
         self._lease_tag = self._bucket.put(_LEASE, lease, mode=mode)["e_tag"]
-        self._lease_ends = asked + seconds * 0.75  # stop well before another writer may start
+        if seconds == LEASE_SECONDS:
+            self._leased = asked
 
     def _put(self, key: str, content: bytes | None) -> None:
+        with self._translating_errors():
+            for wait in _RETRY_WAITS:
+                with suppress(GenericError):  # a timeout, a lost connection or a busy server
+                    return self._try_put(key, content)
+                time.sleep(wait)
+            return self._try_put(key, content)
+
+    def _try_put(self, key: str, content: bytes | None) -> None:
         if self._taken_by:
             raise LockLostError(f"{self._url}: the store has been taken over by {self._taken_by}")
-        if time.monotonic() > self._lease_ends:
-            raise OSError(f"{self._url}: the writer's lease has lapsed")
-        with self._translating_errors():
+        age = max(now - then for now, then in zip(_clocks(), self._leased, strict=True))
+        if age > LEASE_SECONDS * (1 - _WRITE_TIMEOUT - _MARGIN):
+            raise OSError(
+                f"{self._url}: the writer's lease has lapsed, or will before a write is sure to end"
+            )
+        try:
             if content is None:
-                self._bucket.delete(key)
+                self._single_try.delete(key)
             else:
-                self._bucket.put(key, content, use_multipart=False)
+                self._single_try.put(key, content, use_multipart=False)
+        except GenericError:
+            self._unsettled_until = time.monotonic() + LEASE_SECONDS * _MARGIN
+            raise
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:
@@ -135,10 +160,15 @@ class S3Backend:
             raise OSError(f"{self._url}: {str(error).splitlines()[0]}") from None
 
 
-def _connect(url: str) -> S3Store:
+def _clocks() -> tuple[float, float]:
+    """Both, since one stands still while a host is suspended and the other can be set back."""
+    return time.monotonic(), time.time()
+
+
+def _connect(url: str, retries: int = 3, timeout: float = 30.0) -> S3Store:
     endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
     return S3Store.from_url(
         url,
-        client_options={"allow_http": endpoint.startswith("http://")},
-        retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)},
+        client_options={"allow_http": endpoint.startswith("http://"), "timeout": timedelta(seconds=timeout)},
+        retry_config={"max_retries": retries, "retry_timeout": timedelta(seconds=10)},
     )

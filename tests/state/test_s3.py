@@ -1,3 +1,4 @@
+import threading
 import time
 
 import boto3
@@ -13,9 +14,15 @@ from tests.support import growing, run_replay
 
 
 @pytest.fixture
-def bucket(monkeypatch):
+def server():
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def bucket(server, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
     for key, value in {
         "ACCESS_KEY_ID": "test",
@@ -25,8 +32,22 @@ def bucket(monkeypatch):
         monkeypatch.setenv(f"AWS_{key}", value)
     name = f"fires-{time.monotonic_ns()}"
     boto3.client("s3").create_bucket(Bucket=name)
-    yield f"s3://{name}/season"
-    server.stop()
+    return f"s3://{name}/season"
+
+
+def refuse_writes(server, key, before_refusing, times):
+    """The server answers 503 to so many writes of a key."""
+    moto, refusals = server._server.app, iter(range(times))
+
+    def app(request, respond):
+        is_write = request["REQUEST_METHOD"] == "PUT" and request["PATH_INFO"].endswith(key)
+        if not is_write or next(refusals, None) is None:
+            return moto(request, respond)
+        before_refusing()
+        respond("503 Slow Down", [("Content-Length", "0")])
+        return []
+
+    server._server.app = app
 
 
 def test_a_resumed_replay_on_s3_equals_one_in_a_folder(bucket, tmp_path):
@@ -40,19 +61,19 @@ def test_a_resumed_replay_on_s3_equals_one_in_a_folder(bucket, tmp_path):
 
 
 def test_the_lease_is_renewed_and_refuses_a_second_writer_until_released(bucket, monkeypatch):
-    monkeypatch.setattr(s3, "LEASE_SECONDS", 3.0)
+    monkeypatch.setattr(s3, "LEASE_SECONDS", 6.0)
     with Writer(bucket):
-        time.sleep(3.5)
+        time.sleep(6.5)
         with pytest.raises(StoreError, match="locked by process"):
             Writer(bucket)
     Writer(bucket).close()
 
 
 def test_a_lapsed_lease_is_taken_over_and_its_old_holder_writes_no_more(bucket, monkeypatch):
-    monkeypatch.setattr(s3, "LEASE_SECONDS", 3.0)
+    monkeypatch.setattr(s3, "LEASE_SECONDS", 6.0)
     frozen = Writer(bucket)
     monkeypatch.setattr(frozen.backend, "_write_lease", lambda *_: None)
-    time.sleep(3.5)
+    time.sleep(6.5)
     with Writer(bucket), pytest.raises(OSError, match="lease has lapsed"), frozen.commit() as commit:
         commit.put("late", b"")
     frozen.close()
@@ -73,3 +94,40 @@ def test_a_renewal_whose_reply_was_lost_recovers_and_a_takeover_is_fatal(bucket)
         backend._renew_lease(holder)
         with pytest.raises(StoreError, match="taken over by another"):
             backend.put_durably("late", b"")
+
+
+def test_a_write_that_hangs_is_given_up_before_another_writer_can_start(server, bucket, monkeypatch):
+    monkeypatch.setattr(s3, "LEASE_SECONDS", 6.0)
+    answer = threading.Event()
+    refuse_writes(server, "slow", answer.wait, times=9)
+    cut_off = Writer(bucket)
+    monkeypatch.setattr(cut_off.backend, "_write_lease", lambda *_: None)
+    try:
+        with pytest.raises(OSError, match="lease has lapsed"):
+            cut_off.backend.put_durably("slow", b"")
+        assert time.time() < cut_off.json(".lease")["expires"]
+    finally:
+        answer.set()
+        cut_off.close()
+
+
+def test_a_failed_write_is_retried_and_keeps_the_lease_until_it_can_no_longer_land(server, bucket):
+    refuse_writes(server, "busy", lambda: None, times=2)
+    with Writer(bucket) as writer:
+        writer.backend.put_durably("busy", b"landed")
+    assert Store(bucket).get("busy") == b"landed"
+    with pytest.raises(StoreError, match="locked by process"):
+        Writer(bucket)
+
+
+@pytest.mark.parametrize("clock", [0, 1], ids=["monotonic", "wall"])
+def test_no_write_starts_unless_it_ends_within_the_lease(bucket, monkeypatch, clock):
+    with Writer(bucket) as writer:
+        monkeypatch.setattr(writer.backend, "_write_lease", lambda *_: None)
+        now = list(writer.backend._leased)
+        monkeypatch.setattr(s3, "_clocks", lambda: now)
+        now[clock] += 24  # 36 s are left: 20 for the write, and 15 for clocks that disagree
+        writer.backend.put_durably("in-time", b"")
+        now[clock] += 2
+        with pytest.raises(OSError, match="lease has lapsed"):
+            writer.backend.put_durably("late", b"")
