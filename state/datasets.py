@@ -118,11 +118,26 @@ def files_for(append: Append, get: Get) -> tuple[dict[str, bytes], int]:
     for name in layout.growing:
         layout.array(name)["shape"][0] = total
         known.discard(f"{name}/.zarray")
-    files |= {
-        f"{path}/{key}": _json(document) for key, document in layout.documents.items() if key not in known
-    }
-    files[f"{path}/{CONSOLIDATED}"] = _json({"metadata": layout.documents, "zarr_consolidated_format": 1})
-    return files, first
+    return files | _metadata(layout, path, known), first
+
+
+def files_for_revision(
+    layout: Layout, path: str, attrs: Mapping[str, Mapping[str, Any]], fixed: Mapping[str, Variable]
+) -> dict[str, bytes]:
+    """For migrations: replaces the attributes of some variables, and adds the fixed ones that are missing."""
+    known, files = set(layout.documents), {}
+    for name, new in attrs.items():
+        layout.documents[f"{name}/.zattrs"] = {**new, _DIMS: list(layout.dims(name))}
+        known.remove(f"{name}/.zattrs")
+    for name in fixed.keys() - layout.names:
+        files |= _fixed(layout, path, name, fixed[name])
+    return files | _metadata(layout, path, known)
+
+
+def _metadata(layout: Layout, path: str, unchanged: set[str]) -> dict[str, bytes]:
+    documents = {key: document for key, document in layout.documents.items() if key not in unchanged}
+    documents[CONSOLIDATED] = {"metadata": layout.documents, "zarr_consolidated_format": 1}
+    return {f"{path}/{key}": _json(document) for key, document in documents.items()}
 
 
 def _declare(

@@ -18,8 +18,9 @@ from state.variable import Variable
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CATALOG = "catalog.geojson"
+_CODECS = ("compressor", "compressors", "filters", "shards")
 
 
 class Store:
@@ -45,14 +46,22 @@ class Store:
         return self.children("fires")
 
     def open(self, path: str) -> "xr.Dataset":
-        """A dataset as any xarray user sees it, loaded lazily."""
+        """A dataset as any xarray user sees it, loaded lazily, and fit to be written in another format."""
         import xarray as xr
 
         if self.layout(path) is None:
             raise StoreError(f"{self.location}: there is no dataset {path}")
-        return xr.open_zarr(
+        dataset = xr.open_zarr(
             self.backend.zarr_store(path), consolidated=True, chunks=None, decode_timedelta=False
         )
+        for variable in dataset.variables.values():
+            variable.attrs.pop("_CRS", None)  # of format 1, until a writer has migrated the store
+            # Zarr 3 refuses format 2's codecs, and netCDF4 warns of a byte order that is spelt out.
+            encoding = {key: value for key, value in variable.encoding.items() if key not in _CODECS}
+            if (dtype := encoding.pop("dtype", None)) is not None and dtype.kind in "iuf":
+                encoding["dtype"] = np.dtype(dtype.name)
+            variable.encoding = encoding
+        return dataset
 
     def layout(self, path: str) -> Layout | None:
         return Layout.read(self.get, path)

@@ -15,7 +15,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from state import checkpoint
+from state import checkpoint, migrations
 from state.backend import Files
 from state.datasets import Append, files_for
 from state.errors import StoreError
@@ -54,7 +54,7 @@ class Commit:
 
 
 class Writer(Store):
-    """Creates the store if need be, and holds its lock until closed. Use it from one thread."""
+    """Creates or migrates the store if need be, and holds its lock until closed. Use it from one thread."""
 
     def __init__(self, location: str | Path) -> None:
         super().__init__(location)
@@ -68,6 +68,7 @@ class Writer(Store):
             if self._format_version() is None:
                 self._create()
             self.recover()
+            migrations.migrate(self)
         except BaseException:
             self._release()
             raise

@@ -40,7 +40,6 @@ def write_netcdf(path: Path, dataset: "xr.Dataset") -> None:
     dataset = dataset.copy().load()
     dataset.attrs.pop("append_dimension", None)
     for name, variable in dataset.variables.items():
-        variable.attrs.pop("_CRS", None)  # Zarr's way to name the projection
         packing = {key: variable.encoding[key] for key in _PACKING if key in variable.encoding}
         variable.encoding = {} if variable.dtype.kind in "OU" else packing | {"zlib": variable.ndim > 1}
         if name in dataset.coords:

@@ -4,14 +4,13 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
 
 import numpy as np
-import pyproj
 from numpy.typing import NDArray
 
 from assimilator.models.interface import LEAD_HOURS, NEVER, QUANTILES, FireForecast
 from assimilator.models.scene import Scene
+from state import projection
 from state.chunks import Packed
 from state.grid import Grid
 from state.observations import to_datetime64
@@ -100,18 +99,7 @@ def _row(name: str, field: Variable, grid: Grid) -> Variable | Packed:
     dims, values = ("init_time", *field.dims), np.asarray(field.values)[None]
     if field.dims[-2:] != ("y", "x"):
         return Variable(dims, values, field.attrs)
-    # GDAL reads the projection from `_CRS`; CF tools read it from the grid mapping.
-    located = {
-        "grid_mapping": "spatial_ref",
-        "coordinates": "spatial_ref",
-        "_CRS": {"wkt": _cf(grid.crs)["crs_wkt"]},
-    }
-    return Packed.of(Variable(dims, values, {**field.attrs, **located}))
-
-
-@lru_cache(maxsize=256)
-def _cf(crs: str) -> dict[str, object]:
-    return pyproj.CRS(crs).to_cf()
+    return Packed.of(Variable(dims, values, projection.located(field.attrs)))
 
 
 def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:
@@ -130,7 +118,7 @@ def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:
         "x": Variable(
             ("x",), grid.x, {"standard_name": "projection_x_coordinate", "units": "m", "axis": "X"}
         ),
-        "spatial_ref": Variable((), np.array(0), _cf(grid.crs) | {"GeoTransform": geotransform}),
+        projection.GRID_MAPPING: projection.grid_mapping(grid.crs, GeoTransform=geotransform),
     }
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from assimilator.regions.cells import CRS_ATTRS, Cells
+from assimilator.regions.cells import Cells
 from assimilator.regions.coverage import Coverage
 from assimilator.regions.intake import Region
 from assimilator.regions.layers import Layer, Record
 from assimilator.regions.record import RegionRecord
 from assimilator.regions.series import BurnedFraction, Series
-from state import tables
+from state import projection, tables
 from state.chunks import Packed
 from state.datasets import Append
 from state.store import Store
@@ -78,7 +78,9 @@ def _append(commit: Commit, path: str, layer: Layer, cells: Cells) -> None:
         "time": Variable((_RECORD,), first.astype("datetime64[M]"), {"long_name": "start of the period"}),
         "months": Variable((_RECORD,), months, {"long_name": "length of the period; 0 for all time"}),
         "day_bits": Variable((_RECORD,), days, {"long_name": "a bit for each day of the month in the mean"}),
-        "value": Packed.of(Variable((_RECORD, "lat", "lon"), values, {"coordinates": "time", **CRS_ATTRS})),
+        "value": Packed.of(
+            Variable((_RECORD, "lat", "lon"), values, projection.located({"coordinates": "time"}))
+        ),
     }
     commit.append(Append(path, _RECORD, variables | cells.coordinates()))
     layer.unsaved = set()

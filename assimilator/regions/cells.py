@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator.inference.regrid import regrid
+from state import projection
 from state.geometry import Box
 from state.variable import Variable
 
 FIRE_DAY_CELL = 0.5
-CRS_ATTRS = {"_CRS": {"url": "http://www.opengis.net/def/crs/EPSG/0/4326"}}  # where GDAL looks in Zarr
 _TOLERANCE = 1e-4  # coordinates often come as float32
 Floats = NDArray[np.float64]
 
@@ -79,6 +79,7 @@ class Cells:
             "lon": Variable(
                 ("lon",), np.sort(self.wrapped_lon), {"standard_name": "longitude", "units": "degrees_east"}
             ),
+            projection.GRID_MAPPING: projection.grid_mapping(projection.LON_LAT),
         }
 
     def to_stored(self, values: NDArray, axis: int = -1) -> NDArray:

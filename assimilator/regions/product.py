@@ -5,9 +5,10 @@ from datetime import datetime
 import numpy as np
 
 from assimilator.models.regional import RegionForecast
-from assimilator.regions.cells import CRS_ATTRS, Cells
+from assimilator.regions.cells import Cells
 from assimilator.regions.series import Series
 from assimilator.regions.targets import SCORED_VARIABLES, Fields, Kind
+from state import projection
 from state.chunks import Packed
 from state.observations import to_datetime64
 from state.variable import Variable
@@ -58,4 +59,6 @@ def _stored(name: str, field: Variable, cells: Cells) -> Variable | Packed:
     if "lon" not in dims:
         return Variable(dims, values, field.attrs)
     values = values.astype(np.float32) if values.dtype.kind == "f" else values
-    return Packed.of(Variable(dims, cells.to_stored(values, dims.index("lon")), {**field.attrs, **CRS_ATTRS}))
+    return Packed.of(
+        Variable(dims, cells.to_stored(values, dims.index("lon")), projection.located(field.attrs))
+    )
