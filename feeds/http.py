@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from email.utils import mktime_tz, parsedate_tz
+from time import sleep
 from typing import Any, Self
 from urllib.parse import quote, quote_plus, urljoin, urlsplit
 
@@ -22,7 +23,8 @@ __all__ = ["Client", "HttpError", "Reply", "same_origin"]
 
 MAX_REPLY_BYTES = 256 * 2**20
 FIRST_BACKOFF_S = 1.0
-LONGEST_SLEEP_S = 30.0  # a longer Retry-After fails this poll, and is kept for the next ones
+LONGEST_BACKOFF_S = 30.0
+LONGEST_SLEEP_S = 120.0  # quotas run by the minute; a longer wait fails this poll, and is kept for the next
 LONGEST_HOLD_S = 3600.0
 CONNECT_TIMEOUT_S = 15.0
 MOST_REDIRECTS = 5
@@ -81,6 +83,10 @@ class Client:
         sent = {"Content-Type": "application/json", **(headers or {})}
         return self._retried(requests.Request("POST", url, sent, data=content), None)
 
+    def accept(self, media_types: str) -> None:
+        """Sets the `Accept` header of every later request."""
+        self._session.headers["Accept"] = media_types
+
     def redact(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "***")
@@ -97,12 +103,12 @@ class Client:
                 return self._judged(request, check)
             except HttpError as error:
                 backoff = FIRST_BACKOFF_S * 2 ** (attempt - 1) * random.uniform(0.75, 1.25)
-                wait = max(error.retry_after_s, min(backoff, LONGEST_SLEEP_S))
+                wait = max(error.retry_after_s, min(backoff, LONGEST_BACKOFF_S))
                 in_time = wait <= min(LONGEST_SLEEP_S, self._deadline - time.monotonic())
                 if not (error.transient and attempt < self._attempts and in_time):
                     _hold(resource, error.retry_after_s)
                     raise self._reported(error, request.url) from None
-            time.sleep(wait)
+            sleep(wait)
 
     def _reported(self, error: HttpError, url: str) -> HttpError:
         host = re.sub(r"^\w+://([^/?#]*@)?|[/?#].*", "", url)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,9 @@ from state import geometry
 from state.observations import Perimeter, SetAside, iso
 
 ROW_ID_ORIGINS = ("firis", "cwfis")  # their ids name a flight or a day's polygon, not a fire
+RENUMBERING_ORIGINS = ("feds",)  # starts afresh at New Year, and numbers a fire in each region that holds it
+RENUMBERED_WITHIN_S = 6 * DAY  # FEDS ends a fire after 5 days without hot spots, and dates in local time
+RENUMBERED_WITHIN_M = 1000.0
 SAME_ID_WITHIN_M = 50_000.0
 SAME_ID_WITHIN_S = 270 * DAY
 NAMESAKE_WITHIN_M = 5000.0
@@ -40,6 +44,7 @@ class Mapping:
         self.prefix = self.feed.replace(":", "_") + ":"
         self.alias = self.prefix + self.perimeter.source_id
         self.names_a_fire = bool(self.perimeter.source_id) and self.perimeter.origin not in ROW_ID_ORIGINS
+        self.may_be_renumbered = self.perimeter.origin in RENUMBERING_ORIGINS
 
     @cached_property
     def plane(self) -> Plane:
@@ -72,6 +77,17 @@ class Mapping:
         forgotten = fire.shape.is_empty
         centre, radius = (on_sphere(*fire.plane.origin), 0) if forgotten else fire.plane.ball(fire.shape)
         return math.dist(centre, self.ball[0]) - radius - self.ball[1]
+
+    def continues_over_new_year(self, fire: Fire) -> bool:
+        """A renumbered fire is drawn from the new year's hot spots alone, so it may only lie beside its burn."""
+        year = datetime.fromtimestamp(self.time + DAY, UTC).year
+        new_year = datetime(year, 1, 1, tzinfo=UTC).timestamp()
+        return (
+            self.may_be_renumbered
+            and fire.first < new_year + DAY / 2
+            and max(self.time - new_year, new_year - fire.active) <= RENUMBERED_WITHIN_S
+            and bool(shapely.dwithin(self.shape, self.shape_of(fire), RENUMBERED_WITHIN_M))
+        )
 
     def overlap(self, fire: Fire) -> tuple[float, float]:
         """The common area as a share of the union, and of the smaller shape."""
@@ -161,7 +177,8 @@ class Matcher:
         return self.register.fires[min(matches)[-1]] if matches else None
 
     def _by_place(self, mapping: Mapping) -> Fire | None:
-        """The mapped fire that it overlaps best. A feed that tells two fires apart is believed."""
+        """The mapped fire that it overlaps best. A feed that tells two fires apart is believed,
+        unless it is known to renumber them."""
         centre, radius = mapping.ball
         name, matches = slug(mapping.perimeter.name), []
         for fire in self.register.near(centre, radius + NAMESAKE_WITHIN_M):
@@ -169,13 +186,14 @@ class Matcher:
             in_feed = _is_in_feed(fire, mapping)
             if not fire.aliases or idle_days > self.register.options.retire_days:
                 continue
-            if in_feed and mapping.names_a_fire:
+            if in_feed and mapping.names_a_fire and not mapping.may_be_renumbered:
                 continue
             of_union, of_smaller = mapping.overlap(fire)
             same_id = bool(mapping.perimeter.source_id) and mapping.alias in fire.aliases
             namesake = name == slug(fire.name) if name and fire.name else same_id
             named_apart = bool(name and fire.name) and not namesake
-            if namesake or (of_union if named_apart else of_smaller) >= STRONG_OVERLAP:
+            overlaps = (of_union if named_apart else of_smaller) >= STRONG_OVERLAP
+            if namesake or overlaps or mapping.continues_over_new_year(fire):
                 matches.append((namesake, not fire.merged_into, of_union, fire.id))
         return self.register.fires[max(matches)[-1]] if matches else None
 

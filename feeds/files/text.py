@@ -18,6 +18,7 @@ _MARKS = (
 # Other scripts fill whole words with high bytes; Western text has an accent or two among plain letters.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "<null>", "none", "-", "--", "?", "{}"}
+_MISSING |= {"n.a.", "n.a", "n. a.", "n.d.", "n/d", "s/d", "not available", "not applicable"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 
 

@@ -10,6 +10,7 @@ from feeds.services.perimeters import Page, PerimeterFeed, Request, count_of
 from state.geometry import Box
 
 PAGE_SIZE = 500
+QUOTA_PERIOD_S = 60.0
 
 
 class ArcGisFeed(PerimeterFeed, frozen=True):
@@ -47,8 +48,9 @@ class ArcGisFeed(PerimeterFeed, frozen=True):
         return None
 
     def check(self, reply: Reply) -> None:
-        """Errors come inside HTTP 200."""
-        told = reply.json() if reply.status == 200 else None
+        """Errors come inside HTTP 200, and that of the quota under its own status too."""
+        has_json = reply.status == 200 or (reply.status == 429 and reply.body.lstrip().startswith(b"{"))
+        told = reply.json() if has_json else None
         if isinstance(told, dict) and isinstance(error := told.get("error"), dict):
             code = count_of(error, "code") or 0
             details = error["details"] if isinstance(error.get("details"), list) else []
@@ -58,5 +60,5 @@ class ArcGisFeed(PerimeterFeed, frozen=True):
                 f"ArcGIS error {code}: {text}",
                 status=code,
                 transient=code in TRANSIENT_STATUSES,
-                retry_after_s=float(wait[1]) if wait else 0.0,
+                retry_after_s=float(wait[1]) if wait else QUOTA_PERIOD_S if code == 429 else 0.0,
             )

@@ -22,6 +22,9 @@ def replies(shared):
 
 
 @pytest.fixture(autouse=True)
-def _quick_retries(monkeypatch):
-    monkeypatch.setattr(http, "FIRST_BACKOFF_S", 0.001)
+def waits(monkeypatch):
+    """The seconds that the client would have slept."""
+    asked = []
+    monkeypatch.setattr(http, "sleep", asked.append)
     monkeypatch.setattr(http, "_held_until", {})
+    return asked

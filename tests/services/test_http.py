@@ -7,14 +7,11 @@ from email.utils import formatdate
 
 import pytest
 
-from feeds import http
 from feeds.http import Client, HttpError
 from tests.services.server import Answer, Server
 
 
-def test_a_burst_of_server_errors_is_retried_with_growing_waits(server, monkeypatch):
-    waits = []
-    monkeypatch.setattr(http.time, "sleep", waits.append)
+def test_a_burst_of_server_errors_is_retried_with_growing_waits(server, waits):
     server.answer(Answer(status=500), Answer(status=503), "fine")
     assert Client().get(server.url).body == b"fine"
     assert len(waits) == 2
@@ -30,9 +27,7 @@ def test_only_transient_failures_are_retried(server, status, requests):
 
 
 @pytest.mark.parametrize("as_date", [False, True])
-def test_retry_after_is_waited_for(server, monkeypatch, as_date):
-    waits = []
-    monkeypatch.setattr(http.time, "sleep", waits.append)
+def test_retry_after_is_waited_for(server, waits, as_date):
     wait = formatdate(time.time() + 20, usegmt=True) if as_date else "20"
     server.answer(Answer(status=429, headers={"Retry-After": wait}), "fine")
     assert Client().get(server.url).body == b"fine"

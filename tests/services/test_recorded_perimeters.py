@@ -75,7 +75,7 @@ def test_wfigs_errors_inside_http_200(server, replies, code, message):
     server.answer(replies / "composed" / f"arcgis-error-{code}.json")
     with pytest.raises(FeedError, match=message):
         Poller(WfigsFeed(url=server.url))()
-    assert len(server.seen) == 1
+    assert len(server.seen) == (3 if code == 429 else 1)
 
 
 def test_feds_times_are_local_solar_labels(server, replies):
