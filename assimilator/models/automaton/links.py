@@ -12,9 +12,9 @@ import numpy as np
 from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
-from polyagamma import random_polyagamma
 from scipy import special
 
+from assimilator.inference.polya_gamma import polya_gamma
 from assimilator.models.automaton.lattice import BURNING, BURNT, UNBURNT
 from assimilator.models.automaton.transitions import Floats, Transitions
 
@@ -85,9 +85,7 @@ def polya_gamma_likelihood(rows: Transitions, vector: Floats, rng: Generator) ->
     for stage, (at_risk, cut) in enumerate(stages):
         if at_risk.any():
             count = rows.count[at_risk]
-            # The default method approximates large groups by a normal.
-            omega = random_polyagamma(count, predictor[at_risk] - cut, method="devroye", random_state=rng)
-            weights[stage, at_risk] = omega
+            weights[stage, at_risk] = polya_gamma(count, predictor[at_risk] - cut, rng)
             slopes[stage, at_risk] = count * ((rows.after[at_risk] > stage) - 0.5)
     return Expansion(
         rows, 0.0, np.array([slopes.sum(0), -slopes[1], weights.sum(0), -weights[1], weights[1]])
