@@ -15,7 +15,7 @@ import dask
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from assimilator.clock import ClockWatch
-from assimilator.cluster import DaskOptions, local_cluster
+from assimilator.cluster import DaskOptions, local_cluster, size_workers
 
 _RECONNECT_S = 2.0
 _CENSUS_S = 2.0
@@ -35,6 +35,8 @@ class Pool:
     """Connects when first given work, and again whenever the scheduler has gone."""
 
     def __init__(self, options: DaskOptions) -> None:
+        if (workers := size_workers(options)) and workers.warning:
+            log.warning(workers.warning)
         self.options = options
         self.wake = threading.Event()  # set when a task ends
         self.trouble = ""  # why there is no capacity, if there is none

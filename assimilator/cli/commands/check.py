@@ -20,14 +20,18 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML file.")], as_jso
     """Validate a config and try each feed once, storing nothing."""
     from assimilator.cli.display import printable
     from assimilator.cli.feed_trials import region_warnings, try_feeds
+    from assimilator.cluster import size_workers
     from assimilator.config import load
 
     loaded, reports = load(config), []
+    workers = size_workers(loaded.dask)
     for report in try_feeds(loaded):
         reports.append(report)
         if not as_json:
             print(*map(printable, _lines(report)), sep="\n", flush=True)
     warnings = list(region_warnings(loaded, reports)) if loaded.regions else []
+    if workers and workers.warning:
+        warnings.append(workers.warning)
     if as_json:
         print(json.dumps({"feeds": reports, "warnings": warnings}, indent=2))
     elif warnings:
