@@ -42,6 +42,7 @@ class _Schedule(BaseModel, frozen=True, extra="forbid"):
     kind: str
     name: str = ""
     every: Duration | None = None
+    longest_silence: Duration | None = None
     area: Area | None = None
 
 
@@ -66,6 +67,7 @@ class FeedConfig:
     every: timedelta
     area: Box | None
     feed: Feed
+    longest_silence: timedelta | None = None
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,8 @@ def _feed(number: int, table: Mapping[str, Any], area: Box | None) -> FeedConfig
         plugins.require_known(table, [*common, *plugins.keys_of(kind)])
         feed = plugins.configure(kind, {key: value for key, value in table.items() if key not in common})
         name, every = schedule.name or schedule.kind, schedule.every or feed.default_every
-        return FeedConfig(name, schedule.kind, every, schedule.area or area, feed)
+        silence = schedule.longest_silence or feed.default_longest_silence
+        return FeedConfig(name, schedule.kind, every, schedule.area or area, feed, silence)
 
 
 def _require_distinct(what: str, names: list[str]) -> None:

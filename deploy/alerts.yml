@@ -23,10 +23,10 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: "Feed {{ $labels.feed }} delivers only part of its data."}
       - alert: FeedHasNoNews
-        expr: assimilator_feed_data_age_seconds > 2 * 86400 < +Inf
+        expr: (assimilator_feed_data_age_seconds < +Inf) > assimilator_feed_longest_silence_seconds
         for: 1h
         labels: {severity: ticket}
-        annotations: {summary: "Feed {{ $labels.feed }} answers, but with nothing from the last two days."}
+        annotations: {summary: "Feed {{ $labels.feed }} answers, but its news is overdue."}
       - alert: ForecastsLate
         expr: histogram_quantile(0.99, rate(assimilator_forecast_latency_seconds_bucket[1h])) > 900
         for: 30m

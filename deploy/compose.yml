@@ -20,6 +20,17 @@ services:
     depends_on: [scheduler]
     networks: [dask, outside]
     ports: ["127.0.0.1:8080:8080"]
+    # Keys come from .env beside this file, under any name, or from the shell, under these.
+    env_file: [{path: .env, required: false}]
+    environment:
+      - FIRMS_MAP_KEY
+      - OPEN_METEO_KEY
+      - CDS_TOKEN
+      - AWS_ACCESS_KEY_ID
+      - AWS_SECRET_ACCESS_KEY
+      - AWS_SESSION_TOKEN
+      - AWS_DEFAULT_REGION
+      - AWS_ENDPOINT_URL
     stop_grace_period: 90s
     volumes: ["store:/data", "./config.toml:/etc/assimilator/config.toml:ro"]
     healthcheck:
@@ -38,6 +49,8 @@ services:
       dask worker tcp://scheduler:8786 --nworkers 1 --nthreads 1 --memory-limit 2GB --no-dashboard
       --lifetime 6h --lifetime-stagger 1h --lifetime-restart
     environment:
+      DASK_DISTRIBUTED__WORKER__MEMORY__TARGET: "False"
+      DASK_DISTRIBUTED__WORKER__MEMORY__SPILL: "False"
       DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE: "False"
       MALLOC_TRIM_THRESHOLD_: "268435456"
     depends_on: [scheduler]

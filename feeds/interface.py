@@ -40,10 +40,15 @@ class Poll:
 
 
 class Feed(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
-    """The fields are the keys of a `[[feeds]]` table, other than `name`, `kind`, `every` and `area`."""
+    """The fields are the keys of a `[[feeds]]` table, other than those that every kind has."""
 
     default_every: ClassVar[timedelta] = timedelta(minutes=15)
     follows_fires: ClassVar[bool] = False  # it serves `Poll.fires`, so a new fire is a reason to poll
+
+    @property
+    def default_longest_silence(self) -> timedelta | None:
+        """How old its newest observation may be while all is well. None if no news is ever owed."""
+        return None if self.follows_fires else timedelta(days=2)
 
     @abstractmethod
     def poll(self, poll: Poll) -> Batch:

@@ -21,15 +21,34 @@ _OPTIONAL_KEYS = {
     "open-meteo": '# key_env = "OPEN_METEO_KEY"  # for a paid plan',
     "terrain": '# fuel = "fbfm40.tif"  # your own fuel models, in place of land cover',
 }
-_CLOSING = """\
+_FOLDER = """\
 # Files that you drop into a folder: perimeters, hot spots, weather, rasters.
 # [[feeds]]
 # kind = "folder"
-# path = "inbox"
-
+# path = "{inbox}"
+"""
+_HTTP = """\
 # The map, /healthz, /metrics and /api.
 [http]
 listen = "127.0.0.1:8080"
+"""
+COMPOSE_STORE = "/data/store"
+_COMPOSE_OPENING = """\
+# This one is for compose.yml. For another area, run in the repository's root:
+#   assimilator init deploy/config.toml --compose --force --area=W,S,E,N
+# Keys go in deploy/.env, as lines such as FIRMS_MAP_KEY=...
+"""
+_COMPOSE_CLOSING = """\
+# The map, /healthz, /metrics and /api.
+[http]
+listen = "0.0.0.0:8080"  # inside the container; compose.yml publishes it on the host's loopback
+
+[dask]
+address = "tcp://scheduler:8786"
+
+[retention]
+after = "14d"
+keep_every = "1d"
 """
 
 
@@ -43,13 +62,17 @@ def kinds_for(area: Box) -> list[str]:
     return [kind for kind in _COMMENTS if serves(kind)]
 
 
-def config_text(area: Box, store: str) -> str:
+def config_text(area: Box, store: str, compose: bool = False) -> str:
     opening = (
-        "# Wildfire Assimilator. docs/feeds.md lists every kind of feed, its keys and its terms.\n\n"
+        "# Wildfire Assimilator. docs/feeds.md lists every kind of feed, its keys and its terms.\n"
+        f"{_COMPOSE_OPENING if compose else ''}\n"
         f"store = {json.dumps(store, ensure_ascii=False)}  # a folder, from this file's own, or an s3:// URL\n"
         f"area = {list(area)}  # west, south, east, north\n"
     )
-    return "\n".join([opening, *map(_feed_table, kinds_for(area)), _CLOSING])
+    folder = _FOLDER.format(inbox="/data/inbox" if compose else "inbox")
+    return "\n".join(
+        [opening, *map(_feed_table, kinds_for(area)), folder, _COMPOSE_CLOSING if compose else _HTTP]
+    )
 
 
 def _feed_table(kind: str) -> str:

@@ -39,6 +39,7 @@ class _Collector(Collector):
                 "Age of the newest observation",
                 lambda f: age_s(f["newest_observation"], now),
             ),
+            ("longest_silence_seconds", "The data age that is normal", lambda f: f.get("longest_silence_s")),
             ("failures", "Failed polls in a row", lambda f: f["failures"]),
             ("degraded", "1 if the last reply was partial", lambda f: bool(f["degraded"])),
             ("stale", "1 if it has missed several polls", lambda f: is_stale(f, vitals, now)),

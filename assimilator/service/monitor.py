@@ -52,6 +52,7 @@ class Monitor:
             "trouble": trouble,
             "feeds": [
                 {"name": feed.name, "kind": feed.kind, "every_s": feed.every.total_seconds()}
+                | {"longest_silence_s": feed.longest_silence and feed.longest_silence.total_seconds()}
                 | {key: value for key, value in vars(record).items() if key not in ("cursor", "settings")}
                 for feed, record in zip(config.feeds, feeds, strict=True)
             ],

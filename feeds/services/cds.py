@@ -17,7 +17,7 @@ from feeds.interface import FeedError, Poll
 from feeds.services.base import POLL_DEADLINE_S, KeyedFeed, fingerprint
 from state.errors import InputError
 from state.geometry import Box
-from state.observations import Batch
+from state.observations import Batch, SetAside
 
 PROCESSES = {
     "era5": "reanalysis-era5-single-levels-monthly-means",
@@ -28,6 +28,7 @@ ERA5_VARIABLES = ["2m_temperature", "2m_dewpoint_temperature", "total_precipitat
 GFAS_URL = "https://ads.atmosphere.copernicus.eu/api"
 GFAS_FIRST, GFAS_LAST = date(2003, 1, 1), date(2025, 12, 3)  # version 1.2; its successor is not comparable
 PUBLISHED_AFTER = timedelta(days=7)
+ERA5_SILENCE = timedelta(days=80)  # a month is dated by its start, so is 69 days old when the next is due
 PROVISIONAL_MONTHS = 3
 HISTORY_YEARS = 10
 PAUSE = timedelta(hours=6)
@@ -66,6 +67,10 @@ class CdsFeed(KeyedFeed, frozen=True):
     def address(self) -> str:
         return GFAS_URL if self.dataset == "gfas" and self.url is None else super().address.rstrip("/")
 
+    @property
+    def default_longest_silence(self) -> timedelta | None:
+        return None if self.dataset == "gfas" else ERA5_SILENCE
+
     def poll(self, poll: Poll) -> Batch:
         """One step of one job: submit it, look at it, or fetch its result. Never waits for the queue."""
         if self.dataset == "gfas" and poll.area is None:
@@ -74,8 +79,7 @@ class CdsFeed(KeyedFeed, frozen=True):
         if poll.now.timestamp() < progress.paused_until:
             return _standing(progress)
         if not progress.job and progress.next >= progress.goal:
-            ended = f"GFAS 1.2 ended on {GFAS_LAST}" if self.dataset == "gfas" else ""
-            return _standing(replace(progress, fault=ended))
+            return _ended(progress) if self.dataset == "gfas" else _standing(replace(progress, fault=""))
         with self.client(MOST_BYTES) as client:
             if progress.job:
                 return self._collect(client, progress, poll)
@@ -189,6 +193,13 @@ class CdsFeed(KeyedFeed, frozen=True):
 
 def _standing(progress: _Progress) -> Batch:
     return Batch(degraded=progress.fault, cursor=asdict(progress))
+
+
+def _ended(progress: _Progress) -> Batch:
+    """Said once, and not as a fault, since nobody can mend it."""
+    notice = f"GFAS 1.2 ended on {GFAS_LAST}, so this feed will deliver no more"
+    said = () if progress.fault == notice else (SetAside("gfas", notice),)
+    return Batch(set_aside=said, cursor=asdict(replace(progress, fault=notice)))
 
 
 def _paused(progress: _Progress, poll: Poll, fault: str) -> _Progress:

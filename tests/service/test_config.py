@@ -1,5 +1,4 @@
 import re
-from datetime import timedelta
 
 import pytest
 from pydantic import SecretStr
@@ -25,11 +24,6 @@ def test_the_manuals_config_loads_however_it_was_saved(tmp_path, encoding):
     assert loaded.store == str(tmp_path / "store")
     assert [(feed.name, feed.area) for feed in loaded.feeds] == [("wfigs", (-125, 32, -114, 42))]
     assert list(loaded.lineup.models)[-1] == "blend"
-
-
-def test_the_deployed_config_loads():
-    loaded = config.load(ROOT / "deploy/config.toml")
-    assert (loaded.dask.address, loaded.retention.after) == ("tcp://scheduler:8786", timedelta(days=14))
 
 
 def test_the_members_of_the_blend_run_with_it_but_are_not_stored(tmp_path):

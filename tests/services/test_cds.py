@@ -145,7 +145,9 @@ def test_gfas_days_are_dated_by_their_start_and_end_with_version_1_2(server, que
     poller = Poller(CdsFeed(url=server.url, key=TOKEN, dataset="gfas", start=date(2025, 11, 1)), area=AREA)
     days = np.concatenate([poller().grids[0].data["time"] for _ in range(2)])
     np.testing.assert_array_equal(days, np.arange("2025-11-01", "2025-12-04", dtype="datetime64[D]"))
-    assert "ended on 2025-12-03" in poller().degraded
+    ended, later = poller(), poller(days=1)
+    assert "ended on 2025-12-03" in ended.set_aside[0].reason
+    assert (ended.degraded, later.degraded, later.set_aside) == ("", "", ())
 
 
 def test_the_documented_replies(server, replies, shared):
