@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from assimilator import credits
 from assimilator.cluster import DaskOptions
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
@@ -34,6 +35,7 @@ class Plan:
     model_options: ModelOptions = field(default_factory=dict)
     until: datetime | None = None
     dask: DaskOptions = field(default_factory=DaskOptions)
+    credits: Sequence[str] = ()
 
 
 def read_all(paths: Iterable[Path], options: files.ReadOptions) -> tuple[Batch, list[str]]:
@@ -77,6 +79,7 @@ def replay(
         with engine.commit() as commit:
             # A region ignores what is later than `now` by itself, and so can tell a quiet spell from the end.
             engine.accept(FEED, _cut(batch, plan.until) if plan.until and plan.lineup else batch, commit)
+            credits.record_replay(commit, plan.credits, batch)
         engine.drain(report)
         report()
 

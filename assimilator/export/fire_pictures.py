@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from assimilator import reading
+from assimilator import credits, reading
 from assimilator.export.choice import Choice
 from assimilator.export.fire_map import Frame, draw, view_of
 from assimilator.export.fires import chosen_forecast
@@ -24,7 +24,7 @@ _ANIMATION_DPI = 100
 
 def png(store: Store, choice: Choice, path: Path) -> None:
     frame = _frame(store, choice, Burns(fire_perimeters(store, _record(store, choice).id)))
-    draw(frame, view_of([frame])).image().save(path, "PNG")
+    draw(frame, view_of([frame])).image(credits.of_store(store)).save(path, "PNG")
 
 
 def gif(store: Store, choice: Choice, path: Path) -> None:
@@ -35,7 +35,8 @@ def gif(store: Store, choice: Choice, path: Path) -> None:
         pinned = replace(choice, issued=chosen_forecast(store, choice).issued)
         frames = [_frame(store, replace(pinned, lead=lead), burns) for lead in LEAD_HOURS[1:].tolist()]
     view = view_of(frames)
-    first, *rest = (draw(frame, view, _ANIMATION_DPI).image().quantize() for frame in frames)
+    credited = credits.of_store(store)
+    first, *rest = (draw(frame, view, _ANIMATION_DPI).image(credited).quantize() for frame in frames)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(path, "GIF", save_all=True, append_images=rest, loop=0, duration=durations)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import shapely
 
-from assimilator import reading
+from assimilator import credits, reading
 from assimilator.export import gis, legend
 from assimilator.export.choice import Choice
 from assimilator.export.kml import Placemark, write_kml
@@ -30,11 +30,11 @@ def geotiff(store: Store, choice: Choice, path: Path) -> None:
         leads = LEAD_HOURS.tolist() if choice.lead is None else [choice.lead]
         bands = {f"burn_probability_{lead:g}h": forecast.probability_at(lead) for lead in leads}
     tags = {"fire": forecast.fire_id, "model": forecast.model, "issued": iso(forecast.issued)}
-    gis.write_geotiff(path, bands, forecast.grid.crs, forecast.grid.transform, tags)
+    gis.write_geotiff(path, bands, forecast.grid.crs, forecast.grid.transform, tags | credits.tags(store))
 
 
 def geojson(store: Store, choice: Choice, path: Path) -> None:
-    gis.write_geojson(path, _contours(chosen_forecast(store, choice), choice))
+    gis.write_geojson(path, _contours(chosen_forecast(store, choice), choice), credits.of_store(store))
 
 
 def kml(store: Store, choice: Choice, path: Path) -> None:
@@ -51,11 +51,14 @@ def kml(store: Store, choice: Choice, path: Path) -> None:
     burnt = reading.Burns(fire_perimeters(store, forecast.fire_id)).by(forecast.perimeter_time)
     marks.append(Placemark(f"Burned by {legend.when(forecast.perimeter_time)}", legend.BURNT, burnt, {}))
     name = FireRecord.require(store, forecast.fire_id).name or forecast.fire_id
-    write_kml(path, name, f"{key.title}. {forecast.model}, issued {legend.when(forecast.issued)}.", marks)
+    about = (
+        f"{key.title}. {forecast.model}, issued {legend.when(forecast.issued)}. {credits.in_one_line(store)}"
+    )
+    write_kml(path, name, about.strip(), marks)
 
 
 def netcdf(store: Store, choice: Choice, path: Path) -> None:
-    gis.write_netcdf(path, reading.dataset_of(store, chosen_forecast(store, choice)))
+    gis.write_netcdf(path, reading.dataset_of(store, chosen_forecast(store, choice)), credits.of_store(store))
 
 
 def _contours(forecast: Forecast, choice: Choice) -> dict[str, Any]:

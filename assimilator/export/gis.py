@@ -1,7 +1,7 @@
 """Writers of GIS formats, shared by fires and regions."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,14 +31,18 @@ def write_geotiff(
         raster.update_tags(**tags)
 
 
-def write_geojson(path: Path, collection: Mapping[str, Any]) -> None:
+def write_geojson(path: Path, collection: Mapping[str, Any], credits: Sequence[str] = ()) -> None:
+    if credits:
+        collection = {"type": collection["type"], "credits": list(credits), **collection}
     path.write_text(json.dumps(collection, separators=(",", ":"), allow_nan=False) + "\n")
 
 
-def write_netcdf(path: Path, dataset: "xr.Dataset") -> None:
+def write_netcdf(path: Path, dataset: "xr.Dataset", credits: Sequence[str] = ()) -> None:
     """Compressed, with the store's own packing, so that no value changes."""
     dataset = dataset.copy().load()
     dataset.attrs.pop("append_dimension", None)
+    if credits:
+        dataset.attrs["acknowledgement"] = "; ".join(credits)
     for name, variable in dataset.variables.items():
         packing = {key: variable.encoding[key] for key in _PACKING if key in variable.encoding}
         variable.encoding = {} if variable.dtype.kind in "OU" else packing | {"zlib": variable.ndim > 1}

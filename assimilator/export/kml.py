@@ -23,12 +23,16 @@ class Placemark(NamedTuple):
 def write_kml(path: Path, title: str, description: str, marks: Iterable[Placemark]) -> None:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
-    # Viewers read a name as HTML once the XML is unescaped.
-    _add(document, "name", printable(title).replace("<", "‹").replace(">", "›"))
-    _add(document, "description", description)
+    _add(document, "name", _as_text(title))
+    _add(document, "description", _as_text(description))
     for mark in marks:
         _add_placemark(document, mark)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _as_text(text: str) -> str:
+    """Viewers read a name or a description as HTML once the XML is unescaped."""
+    return printable(text).replace("<", "‹").replace(">", "›")
 
 
 def _add_placemark(document: Element, mark: Placemark) -> None:

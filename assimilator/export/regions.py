@@ -11,7 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from rasterio.transform import Affine
 
-from assimilator import gshhg
+from assimilator import credits, gshhg
 from assimilator.export import gis, legend
 from assimilator.export.choice import Choice
 from assimilator.export.sheet import FAINT, Sheet, degrees
@@ -32,7 +32,9 @@ def geotiff(store: Store, choice: Choice, path: Path) -> None:
     found = _chosen(store, choice)
     (west, _, _, north), step = _edges(found), found.cells.step
     bands = {name: values[::-1] for name, values in found.maps.items()}
-    gis.write_geotiff(path, bands, _CRS, Affine(step, 0, west, 0, -step, north), found.tags)
+    gis.write_geotiff(
+        path, bands, _CRS, Affine(step, 0, west, 0, -step, north), found.tags | credits.tags(store)
+    )
 
 
 def geojson(store: Store, choice: Choice, path: Path) -> None:
@@ -43,7 +45,7 @@ def geojson(store: Store, choice: Choice, path: Path) -> None:
         cell = geometry.repair(shapely.box(lon - half, max(lat - half, -90), lon + half, min(lat + half, 90)))
         values = {name: round(float(values[row, column]), 6) for name, values in found.maps.items()}
         features.append(feature(cell, found.tags | values))
-    gis.write_geojson(path, {"type": "FeatureCollection", "features": features})
+    gis.write_geojson(path, {"type": "FeatureCollection", "features": features}, credits.of_store(store))
 
 
 def netcdf(store: Store, choice: Choice, path: Path) -> None:
@@ -58,7 +60,7 @@ def netcdf(store: Store, choice: Choice, path: Path) -> None:
     for variable in dataset.data_vars.values():
         if "lon" in variable.dims:
             variable.attrs["grid_mapping"] = "spatial_ref"
-    gis.write_netcdf(path, dataset.assign_attrs(found.tags))
+    gis.write_netcdf(path, dataset.assign_attrs(found.tags), credits.of_store(store))
 
 
 def png(store: Store, choice: Choice, path: Path) -> None:
@@ -94,7 +96,7 @@ def png(store: Store, choice: Choice, path: Path) -> None:
     sheet.add_note("Coasts and borders", ["GSHHG (Wessel and Smith 1996)"])
     if north - south <= 45:  # beyond that no one scale is true
         sheet.add_scale_bar(METRES_A_DEGREE * narrowing)
-    sheet.image().save(path, "PNG")
+    sheet.image(credits.of_store(store)).save(path, "PNG")
 
 
 def _chosen(store: Store, choice: Choice) -> RegionMaps:

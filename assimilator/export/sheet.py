@@ -1,6 +1,7 @@
 """The page that a map is drawn on: a heading, the map, and a column for its legend."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +24,7 @@ _SIZE = (9.6, 7.2)  # inches
 _MAP = (0.075, 0.055, 0.615, 0.82)  # a square, as shares of the page
 _COLUMN, _LINE = 0.715, 0.0345
 _LONGEST_TITLE = 60
+_CREDIT_CHARACTERS, _CREDIT_LINE_INCHES = 150, 0.14
 
 
 class Sheet:
@@ -76,15 +78,25 @@ class Sheet:
             np.mean(ends), 0.052, label, ha="center", size=9, color=INK, path_effects=halo(2.5), **place
         )
 
-    def image(self) -> Image.Image:
-        canvas = FigureCanvasAgg(self._figure)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-            canvas.draw()
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    def image(self, credits: Sequence[str] = ()) -> Image.Image:
+        """Credits go in a strip below the page, which is as tall as they need."""
+        parts = [_pixels(self._figure)]
+        if lines := textwrap.wrap(printable("; ".join(credits)), _CREDIT_CHARACTERS):
+            strip = Figure((_SIZE[0], _CREDIT_LINE_INCHES * (len(lines) + 0.5)), self._figure.dpi)
+            strip.text(_MAP[0], 0.95, "\n".join(lines), size=7, color=FAINT, va="top", parse_math=False)
+            parts.append(_pixels(strip))
+        return Image.fromarray(np.concatenate(parts)).convert("RGB")
 
     def _text(self, x: float, y: float, text: str, size: float, color: str = INK, **style: Any) -> None:
         self._figure.text(x, y, text, size=size, color=color, va="top", parse_math=False, **style)
+
+
+def _pixels(figure: Figure) -> np.ndarray:
+    canvas = FigureCanvasAgg(figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
 
 
 def halo(width: float) -> list:

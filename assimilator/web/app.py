@@ -9,7 +9,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 from assimilator.service.http import monitoring_routes
 from assimilator.service.vitals import Vitals
 from assimilator.web import errors, page
-from assimilator.web.api import chance, fires, forecasts, regions, scores, service
+from assimilator.web.api import chance, fires, forecasts, regions, scores, service, settings, towns
 from assimilator.web.headers import SecurityHeaders
 from assimilator.web.tiles import Tiles
 from assimilator.web.viewer import Viewer
@@ -27,7 +27,7 @@ def create_app(store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles |
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.viewer = Viewer(store, vitals, tiles)
-    for module in (fires, forecasts, chance, regions, scores, service):
+    for module in (fires, forecasts, chance, towns, regions, scores, service, settings):
         app.include_router(module.router, prefix="/api", responses=errors.DOCUMENTED)
     app.include_router(monitoring_routes(vitals))
     page.add_to(app)

@@ -8,25 +8,30 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from assimilator import gshhg
+from state.geometry import Box
 
-LAST_ZOOM = 9
+LAST_ZOOM = 10
 _OVERSAMPLING = 2
 _SIDE = 512 * _OVERSAMPLING  # twice the usual 256 pixels, for sharp screens
 _LAND, _WATER = "#f1efe9", "#cddde6"
-_LINES: tuple[tuple[gshhg.Layer, str, int, int], ...] = (  # with colour, width and first zoom
-    ("rivers", "#c3d7e3", 2, 5),
-    ("states", "#b9b2a5", 3, 3),
-    ("countries", "#948c7e", 4, 0),
+_LINES: tuple[tuple[gshhg.Layer, str, int, range], ...] = (  # with colour, width and zooms
+    ("rivers", "#c3d7e3", 2, range(5, LAST_ZOOM)),
+    ("states", "#b9b2a5", 3, range(3, LAST_ZOOM + 1)),
+    ("countries", "#948c7e", 4, range(LAST_ZOOM + 1)),
 )
 _LAKE_LEVELS = (2, 4)
 _LAST_LATITUDE = 86
 
 
+def tile_box(zoom: int, column: int, row: int) -> Box:
+    west, east = (360 * (edge / 2**zoom - 0.5) for edge in (column, column + 1))
+    north, south = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * np.array([row, row + 1]) / 2**zoom))))
+    return west, south, east, north
+
+
 @lru_cache(maxsize=512)
 def tile(zoom: int, column: int, row: int) -> bytes:
     """A PNG file."""
-    west, east = (360 * (edge / 2**zoom - 0.5) for edge in (column, column + 1))
-    north, south = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * np.array([row, row + 1]) / 2**zoom))))
 
     def pixels(points: NDArray) -> NDArray:
         lat = np.radians(points[:, 1].clip(-_LAST_LATITUDE, _LAST_LATITUDE))
@@ -34,11 +39,11 @@ def tile(zoom: int, column: int, row: int) -> bytes:
         return _near_tile((on_world * 2**zoom - (column, row)) * _SIDE).ravel()
 
     image = Image.new("RGB", (_SIDE, _SIDE), _WATER)
-    pen, box = ImageDraw.Draw(image), (west, south, east, north)
+    pen, box = ImageDraw.Draw(image), tile_box(zoom, column, row)
     for level, ring in gshhg.outlines("gshhs", box):
         pen.polygon(pixels(ring).tolist(), _WATER if level in _LAKE_LEVELS else _LAND)
-    for layer, colour, width, first_zoom in _LINES:
-        for _, line in gshhg.outlines(layer, box) if zoom >= first_zoom else ():
+    for layer, colour, width, zooms in _LINES:
+        for _, line in gshhg.outlines(layer, box) if zoom in zooms else ():
             pen.line(pixels(line).tolist(), colour, width)
     file = io.BytesIO()
     image.reduce(_OVERSAMPLING).save(file, "png", compress_level=3)

@@ -2,10 +2,10 @@
 
 import json
 import threading
-import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from pydantic import BaseModel, Field
 from shapely import MultiPolygon
 
 from assimilator.fires.record import FireRecord
-from assimilator.models.interface import LEAD_HOURS
+from assimilator.reading import NoForecastError
+from assimilator.reading.towns import plain
+from assimilator.web.season import LAST_LEAD, FireHistory
 from state import geometry
 from state.errors import StoreError
+from state.observations import iso
 from state.store import CATALOG, Store
 
 STALE_AFTER = timedelta(hours=24)
@@ -51,43 +54,70 @@ def lifetime(issued: str | None, observed: str | None) -> dict[str, datetime]:
     return {
         "issued": start,
         "stale_at": min(start, datetime.fromisoformat(observed or issued)) + STALE_AFTER,
-        "expires_at": start + timedelta(hours=int(LEAD_HOURS[-1])),
+        "expires_at": start + LAST_LEAD,
     }
-
-
-def plain(text: str) -> str:
-    """For searching: no case, and no accents."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 class Listed:
     def __init__(self, store: Store, summary: FireSummary) -> None:
-        self._store, self.summary = store, summary
+        self.store, self.summary = store, summary
         self.json = summary.model_dump_json()
         self.words = plain(f"{summary.name} {summary.id}")
 
     @cached_property
     def grid_area(self) -> MultiPolygon:
-        west, south, east, north = FireRecord.require(self._store, self.summary.id).box or self.summary.bbox
+        west, south, east, north = FireRecord.require(self.store, self.summary.id).box or self.summary.bbox
         return geometry.box_shape((west, south, east, north))
+
+    @cached_property
+    def history(self) -> FireHistory:
+        return FireHistory(self.store, self.summary.id, self.summary.issued)
+
+    def at(self, time: datetime) -> "Listed | None":
+        """As it was then: active while it had a forecast that had not expired. None before its first."""
+        if (issued := self.history.issue_by(time)) is None:
+            return None
+        return _as_issued(self, issued, time < issued + LAST_LEAD)
+
+
+@lru_cache(maxsize=16_384)
+def _as_issued(fire: Listed, issued: datetime, active: bool) -> Listed:
+    newest = fire.summary
+    facts: dict[str, Any] = {"status": "active" if active else "quiet", "merged_into": None}
+    if issued != newest.issued:
+        with suppress(NoForecastError):
+            facts |= fire.history.facts(issued)
+            facts |= lifetime(iso(issued), iso(facts["last_observed"]))
+    elif not active and newest.status != "active":
+        return fire
+    return Listed(fire.store, newest.model_copy(update=facts))
 
 
 class FireList:
     def __init__(self, store: Store) -> None:
         self._store, self._lock = store, threading.Lock()
         self._by_hash: dict[int, Listed] = {}
+        self._catalog = b""
 
-    def ranked(self, status: str) -> list[Listed]:
-        """By expected growth, then by area, with expired forecasts last."""
+    def ranked(self, status: str, at: datetime | None = None) -> list[Listed]:
+        """By expected growth, then by area, with expired forecasts last. With `at`, as they were then."""
+        fires, now = self.all(), at or datetime.now(UTC)
+        if at is not None:
+            if status == "active":  # spares reading the maps of all the others
+                fires = [f for f in fires if (issued := f.history.issue_by(at)) and at < issued + LAST_LEAD]
+            fires = [past for fire in fires if (past := fire.at(at))]
+        chosen = (fire for fire in fires if status in ("all", fire.summary.status))
+        return sorted(chosen, key=lambda fire: _rank(fire.summary, now))
+
+    def all(self) -> list[Listed]:
         with self._lock:
-            self._by_hash = self._read()
-            fires = [fire for fire in self._by_hash.values() if status in ("all", fire.summary.status)]
-        now = datetime.now(UTC)
-        return sorted(fires, key=lambda fire: _rank(fire.summary, now))
+            if (catalog := self._store.get(CATALOG) or b"") != self._catalog:
+                self._by_hash, self._catalog = self._read(catalog), catalog
+            return list(self._by_hash.values())
 
-    def _read(self) -> dict[int, Listed]:
+    def _read(self, catalog: bytes) -> dict[int, Listed]:
         """The catalog has a feature a line, between its first and last."""
-        lines = [line.rstrip(b",") for line in (self._store.get(CATALOG) or b"").splitlines()[1:-1] if line]
+        lines = [line.rstrip(b",") for line in catalog.splitlines()[1:-1] if line]
         return {hash(line): self._by_hash.get(hash(line)) or self._parse(line) for line in lines}
 
     def _parse(self, line: bytes) -> Listed:

@@ -11,6 +11,7 @@ from assimilator.fires.record import FireRecord
 from assimilator.service.vitals import Vitals
 from assimilator.web.fire_list import FireList
 from assimilator.web.outlines import Outlines
+from assimilator.web.relief import Relief
 from assimilator.web.scoreboard import Scoreboard, scoreboard_of
 from assimilator.web.tiles import Tiles
 from state.store import Store
@@ -37,7 +38,7 @@ class Recent(Generic[T]):
 class Viewer:
     def __init__(self, store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles | None) -> None:
         self.store, self.vitals, self.tiles = store, vitals, tiles
-        self.fires = FireList(store)
+        self.fires, self.relief = FireList(store), Relief(store)
         self.scoreboard: Recent[Scoreboard] = Recent(lambda: scoreboard_of(store))
         self._outlines = lru_cache(maxsize=8)(
             lambda fire_id, _rows: Outlines(archive.fire_perimeters(store, fire_id))

@@ -13,6 +13,9 @@ class CwfisFeed(WfsFeed, frozen=True):
     kind: ClassVar[str] = "cwfis"
     default_url: ClassVar[str] = "https://cwfis.cfs.nrcan.gc.ca/geoserver/ows"
     default_every: ClassVar[timedelta] = timedelta(hours=1)
+    default_credit: ClassVar[str] = (
+        "Perimeters: Natural Resources Canada, CWFIS, Open Government Licence - Canada"
+    )
     covers: ClassVar[tuple[Box, ...]] = ((-141, 48.3, -52.6, 70), (-95, 41.7, -52.6, 48.3))
     filters_by_box: ClassVar[bool] = False
 

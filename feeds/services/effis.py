@@ -16,6 +16,7 @@ class EffisFeed(WfsFeed, frozen=True):
     kind: ClassVar[str] = "effis"
     default_url: ClassVar[str] = "https://maps.effis.emergency.copernicus.eu/effis"
     default_every: ClassVar[timedelta] = timedelta(hours=3)
+    default_credit: ClassVar[str] = "Burnt areas: European Union, Copernicus EFFIS, CC BY 4.0"
     covers: ClassVar[tuple[Box, ...]] = ((-32, 27, 45, 72),)
     ids_last: ClassVar[bool] = False
     filters_by_box: ClassVar[bool] = False

@@ -24,6 +24,9 @@ class FedsFeed(OgcFeaturesFeed, frozen=True):
         "https://openveda.cloud/api/features/collections/public.eis_fire_snapshot_perimeter_nrt/items"
     )
     default_every: ClassVar[timedelta] = timedelta(hours=1)
+    default_credit: ClassVar[str] = (
+        "Perimeters: NASA FEDS, Chen et al. 2022 (https://doi.org/10.1038/s41597-022-01343-0)"
+    )
     covers: ClassVar[tuple[Box, ...]] = ((-169, 24, -52, 72),)
     repeats_unchanged: ClassVar[bool] = False  # a step with no new pixels may be cloud, not a stalled fire
 

@@ -23,6 +23,7 @@ class FirisFeed(ArcGisFeed, frozen=True):
         "CA_Perimeters_NIFC_FIRIS_public_view/FeatureServer/0/query"
     )
     default_every: ClassVar[timedelta] = timedelta(minutes=10)
+    default_credit: ClassVar[str] = "Perimeters: FIRIS and CAL FIRE"
     covers: ClassVar[tuple[Box, ...]] = ((-124.5, 32.5, -114.1, 42.0),)
 
     where: str = "displayStatus='Active'"

@@ -68,6 +68,7 @@ REGIONS: dict[str, Box] = {
 class FirmsFeed(KeyedFeed, frozen=True):
     default_url: ClassVar[str] = "https://firms.modaps.eosdis.nasa.gov"
     default_every: ClassVar[timedelta] = timedelta(minutes=30)
+    default_credit: ClassVar[str] = "Hot spots: NASA LANCE FIRMS (https://firms.modaps.eosdis.nasa.gov/)"
 
     timeout: float = Field(300.0, gt=0, le=POLL_DEADLINE_S)
     fallback_url: SecretStr | None = None

@@ -38,6 +38,7 @@ class OpenMeteoFeed(KeyedFeed, frozen=True):
     default_url: ClassVar[str] = "https://api.open-meteo.com/v1/forecast"
     follows_fires: ClassVar[bool] = True
     default_every: ClassVar[timedelta] = timedelta(minutes=2)  # asks nothing unless a fire is new or due
+    default_credit: ClassVar[str] = "Weather data by Open-Meteo.com, CC BY 4.0 (https://open-meteo.com/)"
 
     @property
     def address(self) -> str:

@@ -51,6 +51,11 @@ TILE_SETS = {
         3, (("esa-worldcover", "s3.eu-central-1.amazonaws.com", _WORLDCOVER),)
     ),
 }
+_CREDITS = {
+    "copernicus": "Elevation: Copernicus DEM, © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018, "
+    "provided under COPERNICUS by the European Union and ESA",
+    "worldcover": "Land cover: © ESA WorldCover project 2021, CC BY 4.0",
+}
 
 
 class TerrainFeed(HttpFeed, frozen=True):
@@ -68,6 +73,9 @@ class TerrainFeed(HttpFeed, frozen=True):
         ground = {"fuel": self.fuel} if self.fuel else {"land-cover": self.land_cover}
         named = {"elevation": self.elevation, **ground, "canopy": self.canopy}
         return {content: source for content, source in named.items() if source}
+
+    def declared_credit(self) -> str:
+        return "; ".join(_CREDITS[source] for source in self.sources.values() if source in _CREDITS)
 
     def poll(self, poll: Poll) -> Batch:
         """The cursor has, by source and fire, the box of the window held or the time of a failure."""

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,6 +32,9 @@ def replay(
         list[str] | None, typer.Option("--set", metavar="MODEL.KEY=VALUE", help="A model's option.")
     ] = None,
     workers: Workers = None,
+    credit: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="Whom the map and exports credit for the files.")
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -46,7 +50,7 @@ def replay(
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
     with progress_bar("Assimilating") as progress:
-        replaying.replay(batch, store, plan, progress)
+        replaying.replay(batch, store, replace(plan, credits=credit or ()), progress)
     status = reports.status(Store(store))
     show_scores(reports.scores(Store(store)))
     show_table("Regions", status["regions"])

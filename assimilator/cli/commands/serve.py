@@ -15,7 +15,10 @@ def serve(
     store: StoreArgument,
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to listen.")] = "127.0.0.1:8080",
     tiles: Annotated[
-        str | None, typer.Option(metavar="URL", help="Base tiles, as https://host/{z}/{x}/{y}.png.")
+        str | None,
+        typer.Option(
+            metavar="URL", help="A base map: openstreetmap, opentopomap or https://host/{z}/{x}/{y}.png."
+        ),
     ] = None,
     tiles_credit: Annotated[str, typer.Option(metavar="TEXT", help="Whom the map credits for them.")] = "",
 ) -> None:

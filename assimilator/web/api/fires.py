@@ -1,6 +1,7 @@
 """Fires, and what has been observed of them."""
 
 import hashlib
+import json
 from datetime import datetime, timedelta
 from typing import Annotated, Literal
 
@@ -8,19 +9,25 @@ import numpy as np
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
+from assimilator import credits
 from assimilator.fires import archive
 from assimilator.fires.record import FireRecord
+from assimilator.reading import drivers, load_forecast
+from assimilator.reading.towns import plain
+from assimilator.web.api.forecasts import Reason
 from assimilator.web.api.geojson import Collection, GeoJsonResponse
 from assimilator.web.api.parameters import TheFire, TheViewer, Time
-from assimilator.web.fire_list import FireSummary, Lifetime, lifetime, plain
+from assimilator.web.fire_list import FireSummary, Lifetime, lifetime
 from state.observations import iso, to_datetime, to_datetime64
 
 _MOST_HOT_SPOTS = 5000
+At = Annotated[Time | None, Query(description="As things were at this time. Default: now")]
 router = APIRouter(tags=["fires"])
 
 
 class Fires(BaseModel):
     fires: list[FireSummary]
+    credits: list[str] = []
 
 
 class NewestForecast(Lifetime):
@@ -28,6 +35,7 @@ class NewestForecast(Lifetime):
     expected_growth_ha: float
     skill: float | None
     scored: int = Field(description="The number of forecasts behind `skill`")
+    why: list[Reason]
 
 
 class ModelFailure(BaseModel):
@@ -40,6 +48,8 @@ class Fire(FireSummary):
     models: list[NewestForecast]
     failures: list[ModelFailure]
     perimeter_times: list[datetime]
+    why: list[Reason] = Field(description="Why the default model's forecast is high or low")
+    credits: list[str]
 
 
 class Burn(BaseModel):
@@ -62,12 +72,15 @@ def list_fires(
     viewer: TheViewer,
     status: Literal["active", "quiet", "retired", "merged", "all"] = "active",
     q: Annotated[str, Query(max_length=200, description="Words that the name or id must hold")] = "",
+    at: At = None,
     if_none_match: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
     """Fires, ranked by expected growth, with expired forecasts last."""
     words = plain(q).split()
-    found = (fire.json for fire in viewer.fires.ranked(status) if all(word in fire.words for word in words))
-    body = f'{{"fires":[{",".join(found)}]}}'.encode()
+    ranked, credited = viewer.fires.ranked(status, at), credits.of_store(viewer.store)
+    found = (fire.json for fire in ranked if all(word in fire.words for word in words))
+    rest = f',"credits":{json.dumps(credited)}' if credited else ""
+    body = f'{{"fires":[{",".join(found)}]{rest}}}'.encode()
     headers = {"ETag": f'W/"{hashlib.sha256(body).hexdigest()[:20]}"'}
     if headers["ETag"] in if_none_match:
         return Response(None, 304, headers)
@@ -75,14 +88,23 @@ def list_fires(
 
 
 @router.get("/fires/{fire_id}")
-def get_fire(viewer: TheViewer, fire: TheFire) -> Fire:
+def get_fire(viewer: TheViewer, fire: TheFire, at: At = None) -> Fire:
     """One fire, with each model's newest forecast and running skill."""
-    listed = next((each for each in viewer.fires.ranked("all") if each.summary.id == fire.id), None)
+    listed = next((each for each in viewer.fires.all() if each.summary.id == fire.id), None)
     if listed is None:
         raise HTTPException(404, f"fire {fire.id} has no perimeter yet")
+    models = {model: _newest(fire, model) for model in sorted(fire.forecasts)}
+    why = models[fire.default_model].why if fire.default_model else []
+    if at is not None:
+        if (listed := listed.at(at)) is None:
+            raise HTTPException(404, f"fire {fire.id} had no forecast by {iso(at)}")
+        forecast = load_forecast(viewer.store, fire.id, None, at)
+        why = [Reason(**vars(reason)) for reason in drivers.reasons_for(forecast)]
     return Fire(
         **dict(listed.summary),
-        models=[_newest(fire, model) for model in sorted(fire.forecasts)],
+        why=why,
+        credits=credits.of_store(viewer.store),
+        models=list(models.values()),
         failures=[ModelFailure(model=model, **failure) for model, failure in fire.failures.items()],
         perimeter_times=viewer.outlines(fire).times,
     )
@@ -98,7 +120,7 @@ def get_perimeters(
     """All ground burnt by each of the last `limit` mappings up to `until`, oldest first."""
     outlines = viewer.outlines(fire)
     times = [time for time in outlines.times if until is None or time <= until]
-    return GeoJsonResponse.of(map(outlines.at, times[-limit:]))
+    return GeoJsonResponse.of(map(outlines.at, times[-limit:]), credits=credits.of_store(viewer.store))
 
 
 @router.get("/fires/{fire_id}/hot-spots", response_model=HotSpots, response_class=GeoJsonResponse)
@@ -120,17 +142,20 @@ def get_hot_spots(
     columns = zip(
         sent.time, sent.lon.tolist(), sent.lat.tolist(), sent.frp.tolist(), sent.satellite, strict=True
     )
-    return GeoJsonResponse.of((_hot_spot(*row) for row in columns), matched=len(spots))
+    features = (_hot_spot(*row) for row in columns)
+    return GeoJsonResponse.of(features, matched=len(spots), credits=credits.of_store(viewer.store))
 
 
 def _newest(fire: FireRecord, model: str) -> NewestForecast:
     newest = fire.forecasts[model]
+    reasons = drivers.reasons_from(newest.get("diagnostics", {}), newest.get("lacked", ()))
     return NewestForecast(
         **lifetime(newest["issued"], fire.last_observed),
         model=model,
         expected_growth_ha=round(newest["growth_ha"], 2),
         skill=fire.skill(model),
         scored=fire.scores.get(model, {}).get("forecasts", 0),
+        why=[Reason(**vars(reason)) for reason in reasons],
     )
 
 

@@ -24,6 +24,7 @@ class Feature(BaseModel, Generic[Properties]):
 
 class Collection(BaseModel, Generic[Properties]):
     type: Literal["FeatureCollection"]
+    credits: list[str] = []
     features: list[Feature[Properties]]
 
 

@@ -1,4 +1,4 @@
-"""The health of the service and its feeds, and the map's settings."""
+"""The health of the service and its feeds."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -9,7 +9,6 @@ from pydantic import BaseModel, Field
 
 from assimilator.service.vitals import Vitals, condition, is_stale
 from assimilator.web.api.parameters import TheViewer
-from assimilator.web.tiles import Tiles
 
 FeedState = Literal["ok", "waiting", "degraded", "failing", "stale"]
 router = APIRouter(tags=["operations"])
@@ -36,10 +35,6 @@ class Health(BaseModel):
     feeds: list[FeedHealth] = []
 
 
-class MapSettings(BaseModel):
-    tiles: Tiles | None
-
-
 @router.get("/health")
 def get_health(viewer: TheViewer) -> Health:
     """The verdict of `/healthz`, always with status 200, and each feed's state."""
@@ -48,11 +43,6 @@ def get_health(viewer: TheViewer) -> Health:
         return Health(**condition(vitals, now))
     feeds = [FeedHealth(**feed, state=_state(feed, vitals, now)) for feed in vitals["feeds"]]
     return Health(**{**vitals, **condition(vitals, now), "feeds": feeds})
-
-
-@router.get("/map", include_in_schema=False)
-def get_map_settings(viewer: TheViewer) -> MapSettings:
-    return MapSettings(tiles=viewer.tiles)
 
 
 def _state(feed: Mapping[str, Any], vitals: Vitals, now: datetime) -> FeedState:
