@@ -18,6 +18,7 @@ from assimilator.regions.options import RegionOptions
 from assimilator.tracking import complete_by
 from assimilator.work import Desk, newest_time
 from feeds import files
+from feeds.files.problems import NoPerimeters
 from state.errors import InputError
 from state.observations import Batch, SetAside
 from state.store import Store
@@ -38,8 +39,10 @@ class Plan:
     credits: Sequence[str] = ()
 
 
-def read_all(paths: Iterable[Path], options: files.ReadOptions) -> tuple[Batch, list[str]]:
-    """What could be read, and a line for each file that could not."""
+def read_all(
+    paths: Iterable[Path], options: files.ReadOptions, *, regional: bool = False
+) -> tuple[Batch, list[str]]:
+    """What could be read, and a line for each file that could not. A region has no use for outlines."""
     batches, errors = [], []
     for given in paths:
         try:
@@ -51,7 +54,8 @@ def read_all(paths: Iterable[Path], options: files.ReadOptions) -> tuple[Batch, 
             try:
                 batches.append(files.read(path, options))
             except InputError as error:
-                errors.append(str(error))
+                if not (regional and isinstance(error, NoPerimeters)):
+                    errors.append(str(error))
                 batches.append(
                     Batch(set_aside=(SetAside(str(path), str(error).removeprefix(str(path)).lstrip(":, ")),))
                 )

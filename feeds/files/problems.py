@@ -25,6 +25,10 @@ class RecordError(InputError):
     """One record cannot be used. The others can."""
 
 
+class NoPerimeters(InputError):
+    """A file of polygons, none of which is a usable perimeter, such as an outline of the land."""
+
+
 class NoArea(RecordError):
     """A feature with no polygon."""
 

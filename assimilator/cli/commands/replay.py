@@ -46,7 +46,7 @@ def replay(
 
     logs.silence()
     plan = _plan(models, until, region or [], forecast_from, settings, workers)
-    batch, errors = replaying.read_all(paths, options)
+    batch, errors = replaying.read_all(paths, options, regional=plan.lineup is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
     with progress_bar("Assimilating") as progress:
