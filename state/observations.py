@@ -1,6 +1,5 @@
 """What feeds deliver. Scalar times are aware UTC datetimes; time columns are UTC `datetime64[s]`."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely import MultiPolygon
 
 from state.geometry import Box
+from state.satellites import is_geostationary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,11 +67,6 @@ class Incident:
     prescribed: bool = False
 
 
-_GEOSTATIONARY = re.compile(
-    rb"goes|g\d\d$|abi|himawari|h0?[89]$|ahi|met(eosat|\d)|msg|mtg|seviri|fci|gk2|insat|fy4"
-)
-
-
 @dataclass(frozen=True, eq=False)
 class Detections:
     """Satellite hot spots, as columns of equal length. Build them with `Detections.of`."""
@@ -123,7 +118,9 @@ class Detections:
     @property
     def geostationary(self) -> NDArray[np.bool_]:
         names, index = np.unique(self.satellite, return_inverse=True)
-        return np.array([bool(_GEOSTATIONARY.match(name)) for name in names], dtype=bool)[index]
+        return np.array([is_geostationary(name.decode("ascii", "ignore")) for name in names], dtype=bool)[
+            index
+        ]
 
     def __len__(self) -> int:
         return self.lon.size
@@ -204,6 +201,7 @@ class Batch:
     degraded: str = ""  # why a part is missing, if one is
     cursor: Mapping[str, Any] | None = None  # JSON; comes back in the next poll once this batch is committed
     incidents: tuple[Incident, ...] = ()
+    unused_columns: tuple[str, ...] = ()  # of a table, whose names resemble one that is used
 
     @classmethod
     def concatenate(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -219,4 +217,5 @@ class Batch:
             covered=tuple(item for part in parts for item in part.covered),
             degraded="; ".join(part.degraded for part in parts if part.degraded),
             incidents=tuple(item for part in parts for item in part.incidents),
+            unused_columns=tuple(dict.fromkeys(name for part in parts for name in part.unused_columns)),
         )

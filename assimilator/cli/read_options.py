@@ -22,6 +22,7 @@ _OPTIONS = {
     "wind_unit": ("m/s|km/h|mph|kn", "Unit of wind speeds that state none."),
     "threshold": ("NUMBER", "Temperature from which a pixel of thermal frames is burning."),
     "layer": ("LAYER", "What a raster holds, where its name does not tell."),
+    "position": ("LON,LAT", "Position of a weather station whose table states none."),
 }
 
 

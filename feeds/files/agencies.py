@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 from feeds.files.options import DateOrder
-from feeds.files.text import key
 from feeds.records import Properties
 
 # Ten-letter names are what is left of longer ones in a shapefile.
@@ -13,10 +12,11 @@ ID = (
     *("attr_UniqueFireIdentifier", "UniqueFireIdentifier", "UniqueFire", "incidentID", "incident_number"),
     *("national_fire_id", "Event_ID", "fire_number"),
 )
-NAME = (
+FIRE_NAME = (
     *("attr_IncidentName", "poly_IncidentName", "poly_Incid", "IncidentName", "IncidentNa", "fireName"),
-    *("incident", "Incid_Name", "name", "title", "mission", "fname", "nombre", "nome", "nom"),
+    *("incident", "Incid_Name"),
 )
+NAME = (*FIRE_NAME, "name", "title", "mission", "fname", "nombre", "nome", "nom")
 MAPPED = (
     *("datetime_utc", "time_utc", "timestamp_utc", "utc_time", "tUTC", "time", "datetime"),
     *("poly_PolygonDateTime", "poly_Polyg", "PolygonDateTime", "PolygonDat", "perDatTime"),
@@ -38,10 +38,6 @@ _CATEGORY = ("attr_IncidentTypeCategory", "IncidentTypeCategory", "poly_FeatureC
 _CATEGORY_SHORT = ("poly_Featu", "FeatureCat", "Incid_Type", "fire_type", "type")
 _NO_ID = re.compile(r"[{}0-]{8,}|yes|no|true|false|unknown|", re.IGNORECASE)
 _PRESCRIBED = re.compile(r"rx$|prescribed|hazard reduction|burn off|planned burn", re.IGNORECASE)
-_NOT_BURNT = re.compile(
-    r"evac(uation)?(area|zone|order|warning)|flightrestriction|closurearea|areaclosure|cloudcover"
-    r"|imagerycoverage|areaofinterest|retardantavoidance|proposedburn|valuesatrisk|valueatrisk"
-)
 
 
 @dataclass(frozen=True)
@@ -81,12 +77,6 @@ def fire_id(properties: Properties, agency: Agency) -> str:
     if re.fullmatch(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?", found):
         return found.strip("{}").lower()
     return found.rsplit("/", 1)[-1] if found.startswith("http") else found
-
-
-def other_theme(properties: Properties, file_name: str) -> str:
-    """The label, if any, which says that a polygon on an incident's map is not burnt ground."""
-    labels = [*map(properties.first, (*_CATEGORY, *_CATEGORY_SHORT, "category", "name")), file_name]
-    return next((text for text in labels if _NOT_BURNT.search(key(text)) and "perim" not in key(text)), "")
 
 
 def is_prescribed(properties: Properties) -> bool:

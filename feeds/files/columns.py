@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -35,12 +35,19 @@ _SEXAGESIMAL = re.compile(
     r"(-?)(\d{1,3})[°º] ?([0-5]?\d(?:[.,]\d+)?)['′’] ?(?:([0-5]?\d(?:[.,]\d+)?)[\"″”']*)? ?([NSEW]?)"
 )
 _MOST_ZONES = 50
+_MISSING_READINGS = ("M", "MM", "###")  # in the reports of weather stations
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
     """The distinct texts, and for each row the index of its own."""
     encoded = cells.dictionary_encode().combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def distinct_numbers(values: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """As `np.unique` with its inverse, but unsorted and so in linear time."""
+    encoded = pa.array(values).dictionary_encode()
+    return encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
 
 
 def convert(table: Table, role: str, parse: Callable[[str], Any], dtype: DTypeLike) -> NDArray:
@@ -56,20 +63,26 @@ def convert(table: Table, role: str, parse: Callable[[str], Any], dtype: DTypeLi
     return values[codes]
 
 
-def numbers(table: Table, role: str, *, essential: bool = True) -> NDArray[np.float64]:
-    """NaN where missing or unreadable. Rows with an unreadable essential value are set aside."""
+def numbers(
+    table: Table, role: str, *, essential: bool = True, units: Mapping[str, float] | None = None
+) -> NDArray[np.float64]:
+    """NaN where missing or unreadable. Rows with an unreadable essential value are set aside.
+
+    `units` has a factor for each unit that the column, or a single value such as "12 kW", may state.
+    """
     if role not in table:
         return np.full(len(table), np.nan)
     cells, comma = table.cells[role], _has_decimal_commas(table)
+    scale = (units or {}).get(key(table.columns[role].unit), 1.0)
     if (clean := _clean_numbers(cells, comma)) is not None:
-        return clean
+        return clean if scale == 1 else clean * scale
     trimmed = pc.ascii_trim_whitespace(cells)
     plain = pc.match_substring_regex(trimmed, _PLAIN_NUMBER.replace(r"\.", "," if comma else r"\."))
     pointed = pc.replace_substring(trimmed, ",", ".") if comma else trimmed
-    values = _floats(pc.if_else(plain, pointed, "nan"))
+    values = _floats(pc.if_else(plain, pointed, "nan")) * scale
     others = np.flatnonzero(np.isnan(values))
     codes, texts = distinct(cells.filter(np.isnan(values)))
-    parsed = np.array([_number_or_infinity(text, role, comma) for text in texts])[codes]
+    parsed = np.array([_measure(text, role, comma, units or {}, scale) for text in texts])[codes]
     values[others] = np.where(np.isinf(parsed), np.nan, parsed)
     if essential:
         unreadable = np.zeros(len(table), bool)
@@ -104,7 +117,18 @@ def _has_decimal_commas(table: Table) -> bool:
     return sample.count(",") > sample.count(".")
 
 
+def _measure(text: str, role: str, comma: bool, units: Mapping[str, float], scale: float) -> float:
+    found = re.fullmatch(r"(.*\d) ?([^\d\s.,]+2?)", text.strip())
+    if found and key(found[2]) in units:
+        text, scale = found[1], units[key(found[2])]
+    return _number_or_infinity(text, role, comma) * scale
+
+
 def _number_or_infinity(text: str, role: str, comma: bool) -> float:
+    if text.strip() in _MISSING_READINGS:
+        return math.nan
+    if role == "wind_speed" and key(text) == "calm":
+        return 0.0
     sides = {"lat": "NS", "lon": "EW"}.get(role)
     if sides and (angle := _SEXAGESIMAL.fullmatch(text.strip().upper())):
         sign, *parts, side = angle.groups("0")
@@ -234,7 +258,7 @@ def _plain_times(cells: pa.ChunkedArray, zone: tzinfo | None) -> NDArray[np.date
 
 
 def _zone_of(column: Column, default: tzinfo | None, local: tzinfo | None) -> tzinfo | None:
-    names_a_zone = re.fullmatch(r"[a-z]{1,3}[sd]t|[a-z]et", column.unit)
+    names_a_zone = re.fullmatch(r"[a-z]{1,3}[sd]t|[a-z]et|hnl", column.unit)
     return zone_in_name(f"{column.name} {column.unit}", local if names_a_zone else default, local)
 
 

@@ -1,5 +1,6 @@
 """Tells perimeters, hot spots and weather apart, once a file's format is known."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -7,16 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from shapely import Point
-
 from feeds.files.headers import columns_of
+from feeds.files.lookalikes import lookalikes
 from feeds.files.options import ReadOptions
 from feeds.files.perimeters import perimeters_of
 from feeds.files.problems import Unsettled, naming, quoted
-from feeds.files.shapes import crs_of, to_lon_lat
-from feeds.files.text import key, tidy
-from feeds.records import Feature, Properties
+from feeds.files.shapes import crs_of
+from feeds.files.spot_features import point_of, roles_of, rows_of, spots_among
+from feeds.files.text import tidy
+from feeds.records import Feature
 from state.errors import InputError
 from state.observations import Batch, SetAside
 
@@ -53,7 +53,8 @@ def from_table(data: bytes, where: str, options: ReadOptions) -> Batch:
     if weather.has_weather(table):
         return weather.weather_of(table, options)
     detections, set_aside = hot_spots.hot_spots_of(table, options)
-    return Batch(detections=detections, set_aside=set_aside)
+    unused = lookalikes(table.header, table.columns.values(), "hot spots")
+    return Batch(detections=detections, set_aside=set_aside, unused_columns=unused)
 
 
 def from_tables(tables: Mapping[str, bytes], options: ReadOptions) -> Batch:
@@ -92,6 +93,12 @@ def from_json(document: Any, where: str, options: ReadOptions) -> Batch:
 
         places = {f"{where}, place {number}": open_meteo_csv(item) for number, item in enumerate(items, 1)}
         return from_tables(places, options)
+    if isinstance(first.get("STATION"), list):
+        from feeds.files.providers import synoptic_tables
+
+        return from_tables({f"{where}, {name}": csv for name, csv in synoptic_tables(first).items()}, options)
+    if isinstance(first.get("observations"), dict) and first["observations"].get("data"):
+        return from_json(first["observations"]["data"], where, options)  # the Bureau of Meteorology
     if "features" in first:
         if not all(isinstance(item, dict) and isinstance(item.get("features"), list) for item in items):
             raise InputError("its 'features' is not a list")
@@ -108,35 +115,32 @@ def from_json(document: Any, where: str, options: ReadOptions) -> Batch:
 
 
 def from_features(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
-    if not _are_hot_spots(features):
+    if _are_reports(features):
+        places = {index: place for index, feature in enumerate(features) if (place := point_of(feature))}
+        nowhere = dict.fromkeys(range(len(features)), (math.nan, math.nan))
+        return _from_rows(rows_of(features, nowhere | places, crs), where, options)
+    spots = spots_among(features)
+    if not spots.places:
         return perimeters_of(features, crs, where, options)
-    points = np.array([_point(feature) or (np.nan, np.nan) for feature in features])
-    x, y = to_lon_lat(points[:, 0], points[:, 1], crs)
-    rows = []
-    for feature, lon, lat in zip(features, x, y, strict=True):
-        given = Properties(feature).given
-        rows.append({"x": lon, "y": lat} | {name: given[name] for name in given if name not in ("X", "Y")})
-    return _from_rows(rows, where, options)
+
+    def hot_spots() -> Batch:
+        return _from_rows(rows_of(features, spots.places, crs), where, options)
+
+    taken = spots.places.keys() | spots.repeats
+    if len(taken) == len(features):
+        return hot_spots()
+    shapes = partial(perimeters_of, features, crs, where, options, taken)
+    return from_parts({where: shapes, f"{where}, hot spots": hot_spots})
 
 
-def _point(feature: Any) -> tuple[float, float] | None:
-    geometry = feature.get("geometry") if isinstance(feature, Mapping) else None
-    if isinstance(geometry, Point) and not geometry.is_empty:
-        return geometry.x, geometry.y
-    try:
-        if isinstance(geometry, Mapping) and key(geometry.get("type", "point")) == "point":
-            x, y, *_ = geometry.get("coordinates") or (geometry["x"], geometry["y"])
-            return float(x), float(y)
-    except (KeyError, TypeError, ValueError):
-        pass
-    return None
-
-
-def _are_hot_spots(features: Sequence[Feature]) -> bool:
-    """Points with a satellite's measurements. Other points mark incidents or carry labels."""
-    sample = next((feature for feature in features[:100] if _point(feature)), None)
-    roles = columns_of(list(Properties(sample).given), None, strict=False) if sample else {}
-    return bool(roles.keys() & {"frp", "brightness", "satellite", "confidence"})
+def _are_reports(features: Sequence[Feature]) -> bool:
+    """Points with a station's weather or an agency's report. Other points are hot spots, or carry labels."""
+    if not features or not all(map(point_of, features[:100])):
+        return False
+    roles = roles_of(features[0])
+    return {"wind_speed", "wind_from"} <= roles or (
+        "fire" in roles and bool(roles & {"status", "contained", "size"})
+    )
 
 
 def _from_rows(rows: Sequence[Mapping[str, Any]], where: str, options: ReadOptions) -> Batch:

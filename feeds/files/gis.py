@@ -18,6 +18,7 @@ from feeds.files.finding import companions
 from feeds.files.options import ReadOptions
 from feeds.files.problems import MAX_BYTES, Unsettled, check_size, option
 from feeds.files.text import decode
+from feeds.files.themes import HOLDERS, OTHER_LAYERS
 from state.errors import InputError
 
 _UNDEFINED = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")
@@ -64,9 +65,8 @@ def _check_shapefile(shp: Path) -> None:
 
 def _layers(path: Path, is_shapefile: bool, options: ReadOptions) -> Iterator[VectorLayer]:
     undeclared = is_shapefile and not path.with_suffix(".cpg").exists()
-    for name, geometry_type in pyogrio.list_layers(path):
-        if geometry_type is None:
-            continue
+    names = [name for name, geometry_type in pyogrio.list_layers(path) if geometry_type is not None]
+    for name in names:
         about, _, shapes, columns = pyogrio.raw.read(
             path,
             layer=name,
@@ -81,8 +81,11 @@ def _layers(path: Path, is_shapefile: bool, options: ReadOptions) -> Iterator[Ve
             lack = "the shapefile has no .prj part" if is_shapefile else f"the layer {name} states none"
             raise Unsettled(f"the CRS is missing: {lack}; {option('crs', 'EPSG:4326')}")
         values = [[_recoded(v, options) for v in column] if undeclared else column for column in columns]
+        labels = (
+            {} if is_shapefile else {HOLDERS: (name,), OTHER_LAYERS: tuple(n for n in names if n != name)}
+        )
         features = [
-            {"geometry": shape, "properties": dict(zip(about["fields"], row, strict=True))}
+            {"geometry": shape, "properties": dict(zip(about["fields"], row, strict=True)), **labels}
             for shape, *row in zip(shapely.from_wkb(shapes, on_invalid="fix"), *values, strict=True)
         ]
         yield VectorLayer(name, crs, features)

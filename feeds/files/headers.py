@@ -1,6 +1,7 @@
 """Which column of a table plays which role."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,36 +14,49 @@ DAILY_RAIN = (
     *("precipitationsum", "rainsum", "dailyprecipitation", "dailyprecip", "dailyrainfall", "dailyrain"),
     *("precipitation24h", "precip24h", "precip24hr", "rain24h", "rain24hr", "precipaccum24hour"),
 )
-RUNNING_RAIN = ("precipaccum", "precipitationaccumulated", "rainaccum", "rainsince9am", "raintrace")
+RUNNING_RAIN = (
+    *("precipaccum", "precipitationaccumulated", "rainaccum", "rainsince9am", "raintrace"),
+    *("precipitationsince9amlocaltime", "precipitationsince9am", "precipaccumsincelocalmidnight"),
+)
+HOURLY_RAIN = ("p01i", "p01m", "precipaccumonehour", "precip1h", "rain1h")
+SYNOPTIC_SUFFIX = re.compile(r"_(set|value)_\d+d?$")
 # For each role, the keys of its names, best first.
 _NAMES = {
     "lat": "latitude lat latitud latdd y ycoord pointy northing breite breitengrad latitudine",
     "lon": "longitude lon long lng longitud londd longdd x xcoord pointx easting lange laenge langengrad longitudine",
-    "datetime": "acqdatetime datetime timestamp validtime observationtime obstime datahoragmt repdate"
-    " datapas datahora fechahora",
-    "date": "acqdate acquisitiondate date yyyymmdd yearday fecha data datum",
-    "time": "acqtime acquisitiontime time hhmm hora heure ora uhrzeit",
+    "datetime": "acqdatetime aifstimeutc datetime timestamp validtime observationtime obstime datahoragmt repdate"
+    " datapas datahora fechahora dateheure acquisitiondatetime detectiondatetime valid",
+    "date": "acqdate acquisitiondate detectiondate date yyyymmdd yearday fecha data datum",
+    "time": "acqtime acquisitiontime detectiontime time hhmm hora heure ora uhrzeit",
     "year": "year yr",
     "month": "month mo",
     "day": "day dy",
     "hour": "hour hr",
     "minute": "minute",
     "zone": "timezone tz",
-    "frp": "frp power fireradiativepower frpmw",
-    "brightness": "brightness brightti4 tempkelvin t21 brightt31",
+    "frp": "frp power fireradiativepower frpmw fireradpower radiativepower radpower firepower frpmwir"
+    " potenciaradiativa potenciaradiativadofogo",
+    "brightness": "brightness brightti4 tempkelvin t21 brightt31 brightnesstemperature brightnesstemp",
     "scan": "scan ds",
     "track": "track dt",
-    "satellite": "satellite sat satelite platform",
-    "instrument": "instrument sensor",
-    "confidence": "confidence conf",
+    "pixel_area": "pixelarea pixelsize",
+    "satellite": "satellite sat satelite platform satellitename spacecraft",
+    "instrument": "instrument sensor methodofdetect",
+    "confidence": "confidence conf fireconfidence detectionconfidence confidencelevel confidenceclass"
+    " confianza confianca",
     "type": "type",
-    "wind_speed": "windspeed10m windspeed ws10m ws wspd wind",
-    "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir direction",
-    "temperature": "temperature2m temperature airtemperature airtemp temp t2m",
-    "humidity": "relativehumidity2m relativehumidity humidity rh2m rh",
+    "wind_speed": "windspeed10m windspeed ws10m ws wspd windspd sknt sped vitduvent wind",
+    "wind_from": "winddirection10m winddirection windfrom winddir wd10m wd wdir"
+    " drct dirduvent direction windcardinaldirection",
+    "temperature": "temperature2m temperature airtemperature airtemp temp t2m tmpc tmpf",
+    "dew_point": "dewpoint2m dewpointtemperature dewpointtemp dewpoint dewpt dwpc dwpf pointderosee",
+    "humidity": "relativehumidity2m relativehumidity humidity rh2m rh relhum relh humrel",
+    "station": "station stationid stid stationnumber",
+    "metar": "metar",
     "rain": "precipitation precip precipitationamount totalprecipitation precipamount hourlyprecipitation prcp"
     " pcp ppt pr tp apcp prectotcorr prectot p01i p01m precipaccumonehour precip1h rainfall rain rain1h"
     " precipitationrate preciprate rainrate precipitacion precipitacao precipitazione niederschlag pluie "
+    + "hauteurdeprecip "
     + " ".join(DAILY_RAIN + RUNNING_RAIN),
     "period": "period timestep interval source",
     "issued": "issued issuetime issuedat",
@@ -54,7 +68,16 @@ _UNIT_SUFFIX = re.compile(
     r"|kmh|kph|mph|mps|ms|knots|kts|kt|kn|deg[cf]?|pct|[cm]m|mmhr?|in|inch|inches|[cfk])"
 )
 _UNITS_OF_NAMES = {"p01i": "in", "p01m": "mm", "tp": "m"}  # airport reports, and ERA5
-_OPTIONAL_ROLES = {"rain", "period"}  # a repeat of these is no reason to refuse a table
+_UNITS_OF_NAMES |= {"tmpf": "f", "dwpf": "f", "tmpc": "c", "dwpc": "c", "relh": "%"}
+_UNITS_OF_NAMES |= {"sknt": "kn", "sped": "mph", "drct": "deg", "aifstimeutc": "utc"}
+_OPTIONAL_ROLES = {
+    "rain",
+    "period",
+    "station",
+    "metar",
+    "dew_point",
+    "pixel_area",
+}  # a repeat of these is no reason to refuse a table
 _TIME_ROLES = {"datetime", "date", "time"}
 DATE_PARTS = ("year", "month", "day")
 
@@ -68,8 +91,12 @@ class Column:
 
     @classmethod
     def named(cls, name: str, index: int) -> "Column":
-        bare, unit = name, ""
-        if found := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\s*", name):
+        plain = unicodedata.normalize("NFKC", name).strip()
+        # A number in square brackets is the width of a text column.
+        bare, unit = SYNOPTIC_SUFFIX.sub("", re.sub(r"\[\d\d\]$", "", plain)), ""
+        if (found := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\s*", bare)) or (
+            (found := re.fullmatch(r"(.+?) in (.+)", bare)) and key(found[1]) in _ROLES
+        ):
             bare, unit = found[1], found[2].strip().lower()
         bare = key(bare)
         if bare not in _ROLES:
@@ -80,7 +107,7 @@ class Column:
 
 
 def columns_of(header: Sequence[str], time_field: str | None, strict: bool = True) -> dict[str, Column]:
-    named = [Column.named(name, index) for index, name in enumerate(header)]
+    named = _with_bureau_times([Column.named(name, index) for index, name in enumerate(header)])
     known = sorted(
         (column for column in named if column.key in _ROLES),
         key=lambda column: (_ROLES[column.key][1], column.unit not in ("utc", "gmt"), bool(column.unit)),
@@ -90,10 +117,19 @@ def columns_of(header: Sequence[str], time_field: str | None, strict: bool = Tru
         role = _ROLES[column.key][0]
         best = columns.setdefault(role, column)
         is_repeat = best is not column and (best.key, best.unit) == (column.key, column.unit)
+        is_repeat &= not SYNOPTIC_SUFFIX.search(column.name) or column.name == best.name  # a second sensor
         if strict and is_repeat and role not in _OPTIONAL_ROLES:
             raise InputError(f"two columns are named {quoted(column.name)}; remove one")
     if {"acqdate", "acqtime"} <= {column.key for column in columns.values()}:
         columns.pop("datetime", None)  # beside these it is likelier to be the time of a download
+    if "datetime" in columns and columns["datetime"].key == "valid" and columns.keys() & {"date", "time"}:
+        del columns["datetime"]  # a flag
+    if (
+        "date" in columns
+        and "hour" in columns
+        and (columns["date"].unit, columns["hour"].unit) == ("utc", "local")
+    ):
+        del columns["hour"]  # it belongs to a local date
     split_time = [columns[role] for role in ("date", "time") if role in columns and "datetime" not in columns]
     for column in named:
         if time_field and time_field.casefold() == column.name.casefold() and column not in split_time:
@@ -102,10 +138,29 @@ def columns_of(header: Sequence[str], time_field: str | None, strict: bool = Tru
     return columns
 
 
+def _with_bureau_times(named: list[Column]) -> list[Column]:
+    """The Bureau of Meteorology repeats a time's columns for each zone, which it names in the last."""
+    found = []
+    for last, column in enumerate(named):
+        if stated := re.search(r"(?i)\bMI format in (local standard|local|universal)", column.name):
+            rank = ["universal", "local standard", "local"].index(stated[1].lower())
+            spread = last >= 4 and named[last - 1].key == "hh24"
+            keys = (*DATE_PARTS, "hour", "minute") if spread else ("date", "time")
+            found.append((rank, last + 1 - len(keys), keys))
+    if not found:
+        return named
+    rank, first, keys = min(found)
+    parts = zip(named[max(first, 0) :], keys, strict=False)
+    times = [Column(column.name, column.index, part, ("utc", "lst", "local")[rank]) for column, part in parts]
+    return [*times, *(column for column in named if column.key not in keys)]
+
+
 def is_header(row: Sequence[str], time_field: str | None) -> bool:
     roles = columns_of(row, time_field, strict=False).keys()
     has_time = bool(roles & _TIME_ROLES) or set(DATE_PARTS) <= roles
-    return has_time and ({"lat", "lon"} <= roles or "wind_speed" in roles)
+    return has_time and (
+        {"lat", "lon"} <= roles or "wind_speed" in roles or {"temperature", "humidity"} <= roles
+    )
 
 
 def what_is_missing(rows: Sequence[Sequence[str]], time_field: str | None, first_line: str) -> str:

@@ -3,45 +3,70 @@
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from feeds.files.names import without_time
 from feeds.files.problems import MAX_DOCUMENT_BYTES, MAX_NESTING, check_size
+from feeds.files.spot_features import is_pixel, roles_of
 from feeds.files.text import decode, key
+from feeds.files.themes import HOLDERS, TITLES, is_burnt, names_no_fire
 from state.errors import InputError
 
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
 _LINE_BREAK = re.compile(r"<br\s*/?>|</?(?:p|div|li|tr)\b[^<>]*>", re.IGNORECASE)
-_DRAWING_NAMES = re.compile(
-    r"untitled.*|(heat|fire)?(polygon|perimeter|placemark|layer)?\d*|(intense|scattered)heat"
-)
+_EMPHASIS = re.compile(r"</?(?:b|i|u|em|strong|font|span)\b[^<>]*>", re.IGNORECASE)
+_PAIR = re.compile(r"([^:=]+)[:=](.*)")
+_TIME_NAMES = ("datetime", "date", "time")
+
+
+@dataclass(frozen=True)
+class _Placemark:
+    element: Element
+    fields: dict[str, str]  # its own, over those of its folders
+    holders: tuple[str, ...]  # the names of its folders, and its own
+    when: str  # from a time stamp or span
 
 
 def kml_features(data: bytes, encoding: str | None) -> list[dict[str, Any]]:
-    """The polygons, with the fields of their label points; or else closed lines; or else points."""
+    """Polygons, with the fields of their label points; closed lines that stand for polygons; and points."""
     root = _parse(data, encoding)
-    placemarks = list(_placemarks(root, {}, 0))
-    if not placemarks and root.find(".//NetworkLink") is not None:
+    top = root.find("Document") if root.tag == "kml" and len(root.findall("*[name]")) == 1 else None
+    top = root if top is None else top
+    marks = list(_placemarks(root, _Placemark(root, {}, (), ""), top, 0))
+    if not marks and root.find(".//NetworkLink") is not None:
         raise InputError("it only links to other KML, which is not fetched; save the linked file itself")
-    points = [(mark, fields) for mark, fields in placemarks if mark.find(".//Point") is not None]
-    labels = {_title(fields): fields for _, fields in points}
-    for outlines in (_polygons, _closed_lines):
-        shapes = [(outlines(mark), fields) for mark, fields in placemarks]
-        features = [
-            _feature("MultiPolygon", polygons, labels.get(_title(fields), {}) | fields)
-            for polygons, fields in shapes
-            if polygons
-        ]
-        if features:
-            return features
-    spots = [(_coordinates(mark.find(".//Point")), fields) for mark, fields in placemarks]
-    return [_feature("Point", spot[0] if spot else [], fields) for spot, fields in spots]
+    titles = (_name(top),) if top.tag == "Document" else ()
+    polygons = [_polygons(mark.element) for mark in marks]
+    only_lines = not any(polygons)
+    outlines = [
+        own or (_closed_lines(mark.element) if only_lines or any(map(is_burnt, mark.holders[-2:])) else [])
+        for mark, own in zip(marks, polygons, strict=True)
+    ]
+    points = [mark for mark in marks if mark.element.find(".//Point") is not None]
+    labels = {_title(mark): mark for mark in points if not _is_measured(mark)}
+    features = []
+    for mark, outline in zip(marks, outlines, strict=True):
+        if outline:
+            label = labels.get(_title(mark), mark)
+            whole = replace(mark, fields=label.fields | mark.fields, when=mark.when or label.when)
+            features.append(_feature("MultiPolygon", outline, whole, titles))
+    shaped = bool(features)
+    for mark, outline in zip(marks, outlines, strict=True):
+        if not outline and (not shaped or (_is_measured(mark) and mark.element.find(".//Point") is not None)):
+            spot = _coordinates(mark.element.find(".//Point"))
+            features.append(_feature("Point", spot[0] if spot else [], mark, titles))
+    return features
 
 
-def _title(fields: dict[str, str]) -> tuple[str | None, str | None]:
-    return fields.get("name"), fields.get("label")
+def _title(mark: _Placemark) -> tuple[str | None, str | None]:
+    return mark.fields.get("name"), mark.fields.get("label")
+
+
+def _is_measured(mark: _Placemark) -> bool:
+    return is_pixel({"properties": mark.fields, HOLDERS: mark.holders})
 
 
 def _parse(data: bytes, encoding: str | None) -> Element:
@@ -66,33 +91,41 @@ def _parse(data: bytes, encoding: str | None) -> Element:
     return root
 
 
-def _placemarks(element: Element, inherited: dict[str, str], depth: int) -> Iterator[tuple[Element, dict]]:
+def _placemarks(element: Element, parent: _Placemark, top: Element, depth: int) -> Iterator[_Placemark]:
     if depth > MAX_NESTING:
         raise InputError(f"its folders are nested over the limit of {MAX_NESTING} levels")
-    fields = inherited | _fields(element)
+    name = "" if element is top and top.tag == "Document" else _name(element)
+    # A span starts when its shape appears.
+    times = map(element.findtext, ("TimeStamp/when", "TimeSpan/begin", "TimeSpan/end"))
+    holders = (*parent.holders, name) if name else parent.holders
+    mark = _Placemark(
+        element, parent.fields | _fields(element), holders, next(filter(None, times), parent.when)
+    )
     if element.tag == "Placemark":
-        yield element, fields
+        yield mark
     for child in element:
         if child.tag in ("Document", "Folder", "Placemark"):
-            yield from _placemarks(child, fields, depth + 1)
+            yield from _placemarks(child, mark, top, depth + 1)
+
+
+def _name(element: Element) -> str:
+    return (element.findtext("name") or "").strip().removesuffix(".kml").removesuffix(".kmz")
 
 
 def _fields(element: Element) -> dict[str, str]:
-    """From the description's table or its "name: value" lines, the extended data, the name and the time."""
-    description = element.findtext("description") or ""
-    lines = re.sub(r"<[^<>]*>", "", _LINE_BREAK.sub("\n", description)).splitlines()
-    pairs = [line.split(":", 1) for line in lines if ":" in line] + _TABLE_ROW.findall(description)
-    fields = {name.strip(): html.unescape(value).strip() for name, value in pairs}
+    """From the description's table or its "name: value" lines, the extended data and the name."""
+    description = _EMPHASIS.sub("", element.findtext("description") or "")
+    lines = re.sub(r"<[^<>]*>", "", _LINE_BREAK.sub("\n", _TABLE_ROW.sub("\n", description))).splitlines()
+    pairs = [found.groups() for line in lines if (found := _PAIR.fullmatch(line))]
+    pairs += _TABLE_ROW.findall(description)
+    fields = {html.unescape(name).strip().rstrip(":"): html.unescape(value).strip() for name, value in pairs}
     for item in element.iterfind("ExtendedData//*[@name]"):
         fields[item.attrib["name"]] = item.findtext("value") or item.text or ""
-    name = (element.findtext("name") or "").strip()
+    name = _name(element)
     if without_time(name) != name:
         fields["label"] = name  # such as "Day 2" or a date, in a folder that names the fire
-    if name and not (name.isascii() and _DRAWING_NAMES.fullmatch(key(without_time(name)))):
-        fields["name"] = name.removesuffix(".kml").removesuffix(".kmz")
-    for path in ("TimeSpan/end", "TimeSpan/begin", "TimeStamp/when"):  # a span starts when its shape appears
-        if when := element.findtext(path):
-            fields["datetime"] = when
+    if name and not name.lower().startswith("untitled") and not names_no_fire(name):
+        fields["name"] = name
     return fields
 
 
@@ -113,5 +146,11 @@ def _closed_lines(placemark: Element) -> list:
     return [[line] for line in lines if len(line) > 3 and line[0] == line[-1]]
 
 
-def _feature(kind: str, coordinates: list, fields: dict[str, str]) -> dict[str, Any]:
-    return {"geometry": {"type": kind, "coordinates": coordinates}, "properties": fields}
+def _feature(kind: str, coordinates: list, mark: _Placemark, titles: tuple[str, ...]) -> dict[str, Any]:
+    """A hot spot's stated time beats its time span, which only says when a viewer shows it."""
+    roles = roles_of({"properties": mark.fields})
+    fields = mark.fields
+    if mark.when and not (_is_measured(mark) and roles.intersection(_TIME_NAMES)):
+        fields = {name: v for name, v in fields.items() if key(name) != "datetime"} | {"datetime": mark.when}
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"geometry": geometry, "properties": fields, HOLDERS: mark.holders, TITLES: titles}

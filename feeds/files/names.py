@@ -29,7 +29,7 @@ _STEP = re.compile(  # how the shapes of a progression are told apart
     r"(,? \d\d?:\d\d( ?[ap]m)?)?(?![a-z\d])"
 )
 _LAYER_WORDS = re.compile(
-    r"(?i)(?<![a-z])(dd83|ir|(intense|scattered|isolated)_?heat|heat_?perimeter)(?![a-z])"
+    r"(?i)(?<![a-z])(dd83|ir|(intense|scattered|isolated)[_ ]?heat([_ ]?sources?)?|heat[_ ]?perimeter)(?![a-z])"
 )
 
 
@@ -49,6 +49,11 @@ def time_in_name(name: str) -> str:
 
 def without_time(name: str) -> str:
     return re.sub(r"([-_ ])[-_ ]+", r"\1", _STEP.sub("", _TIME_IN_NAME.sub("", name))).strip("-_ ")
+
+
+def fire_in_name(name: str) -> str:
+    """The layers of one infrared flight, such as "Oak Heat Perimeter" and "Oak Intense Heat", are one fire."""
+    return without_time(_LAYER_WORDS.sub("", name) if "heat" in name.lower() else name)
 
 
 def with_ids(perimeters: Sequence[Perimeter], where: str) -> list[Perimeter]:

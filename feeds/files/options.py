@@ -23,6 +23,7 @@ class ReadOptions(BaseModel, frozen=True, extra="forbid"):
     wind_unit: Literal["m/s", "km/h", "mph", "kn"] | None = None
     threshold: float | None = None  # the temperature from which a pixel of thermal frames is burning
     layer: str | None = None  # what a raster holds
+    position: str | None = None  # of a weather station: "LON,LAT"
 
     @field_validator("timezone")
     @classmethod
@@ -30,6 +31,15 @@ class ReadOptions(BaseModel, frozen=True, extra="forbid"):
         if name is not None:
             zone_named(name)
         return name
+
+    @field_validator("position")
+    @classmethod
+    def _on_earth(cls, position: str | None) -> str | None:
+        if position is not None:
+            found = re.fullmatch(r" *(-?\d+(?:\.\d+)?) *, *(-?\d+(?:\.\d+)?) *", position)
+            if not found or abs(float(found[1])) > 180 or abs(float(found[2])) > 90:
+                raise ValueError("give longitude and then latitude in degrees, such as 151.2,-33.9")
+        return position
 
     @field_validator("encoding")
     @classmethod

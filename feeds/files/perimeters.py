@@ -1,7 +1,7 @@
 """The features of a file as perimeters, with nobody to say which field is which."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -10,11 +10,12 @@ import shapely
 from shapely import MultiPolygon
 
 from feeds.files import agencies
-from feeds.files.names import file_name, time_in_name, with_ids, without_time
+from feeds.files.names import file_name, fire_in_name, time_in_name, with_ids
 from feeds.files.options import ReadOptions
-from feeds.files.problems import NoArea, OtherTheme, RecordError, Unsettled, option, quoted
+from feeds.files.problems import NoArea, NoPerimeters, OtherTheme, RecordError, Unsettled, option, quoted
 from feeds.files.shapes import in_degree_range, polygons_in, shape_of
 from feeds.files.text import key, number
+from feeds.files.themes import other_themes
 from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order, zone_in_name, zone_stated
 from feeds.records import Feature, Properties, build_each, dated, longitude_of
 from state.errors import InputError
@@ -25,17 +26,23 @@ STALE_AFTER = timedelta(hours=24)  # WFIGS often keeps the old mapping time on a
 _ONLY_CLOCK = re.compile(r"(?i)\d{1,4}|\d\d?:\d\d(:\d\d)? ?([ap]m|z|utc)?")
 
 
-def perimeters_of(features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions) -> Batch:
+def perimeters_of(
+    features: Sequence[Feature], crs: str | None, where: str, options: ReadOptions, skip: Container[int] = ()
+) -> Batch:
     """`crs` is the one the file states. Raises if no feature can be used, or most need an option."""
-    reader = _Reader(crs, where, options, [_time_text(Properties(f), options)[1] for f in features])
+    shapes = [feature for index, feature in enumerate(features) if index not in skip]
+    themes = dict(zip(map(id, shapes), other_themes(shapes, file_name(where)), strict=True))
+    reader = _Reader(crs, where, options, [_time_text(Properties(f), options)[1] for f in shapes], themes)
     perimeters, set_aside = build_each(features, reader.build, where)
     if reader.unsettled and len(reader.unsettled) >= len(perimeters):
         raise reader.unsettled[0]
     if len(set_aside) > reader.other_themes and not perimeters:
         if reader.without_area + reader.other_themes == len(set_aside):
             raise InputError("it holds no polygons, and no points that are hot spots")
-        first = next(item for item in set_aside if "no polygon" not in item.reason)
-        raise InputError(f"{first.where}: {first.reason}")
+        first = next(
+            item for item in set_aside if not re.search("no polygon|not burnt|for deletion", item.reason)
+        )
+        raise NoPerimeters(f"{first.where}: {first.reason}")
     return Batch(perimeters=_join_pieces(with_ids(perimeters, where)), set_aside=set_aside)
 
 
@@ -45,12 +52,15 @@ class _Reader:
     where: str
     options: ReadOptions
     time_texts: list[str]
+    themes: dict[int, str]  # by the identity of each feature to read: why it is not burnt ground, if so
     unsettled: list[Unsettled] = field(default_factory=list)
     without_area: int = 0
     other_themes: int = 0
     _settled: dict[agencies.Agency, ReadOptions] = field(default_factory=dict)
 
-    def build(self, feature: Feature) -> Perimeter:
+    def build(self, feature: Feature) -> Perimeter | None:
+        if id(feature) not in self.themes:
+            return None
         try:
             return self._perimeter(feature)
         except Unsettled as error:
@@ -65,8 +75,8 @@ class _Reader:
 
     def _perimeter(self, feature: Feature) -> Perimeter:
         properties = Properties(feature)
-        if theme := agencies.other_theme(properties, file_name(self.where)):
-            raise OtherTheme(f"it is labelled {quoted(theme)}, which is not burnt ground")
+        if reason := self.themes[id(feature)]:
+            raise OtherTheme(reason)
         agency = agencies.agency_of(properties)
         shape = self._shape(feature.get("geometry"))
         time, basis = self._time(properties, agency, shape)
@@ -79,7 +89,7 @@ class _Reader:
             own_id,
             time,
             shape,
-            without_time(name),
+            fire_in_name(name),
             properties.first("source") or agency.origin or "file",
             "day" if properties.first("time_precision").lower() == "day" else basis,
             _share(properties.first(*agencies.CONTAINED)),

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feeds.files import columns
-from feeds.files.headers import DAILY_RAIN, RUNNING_RAIN
+from feeds.files.headers import DAILY_RAIN, HOURLY_RAIN, RUNNING_RAIN
 from feeds.files.tables import Table
 from feeds.files.text import key
 from state.observations import SetAside
 
 MOST_MM = 900.0  # in one row; more is a marker of a missing value
+DRIFT = 0.1  # of a running total
 _MILLIMETRES = (
     dict.fromkeys(("mm", "millimeters", "millimetres", "kgm2", "lm2", "mmday", "mmd"), 1.0)
     | dict.fromkeys(("in", "inch", "inches"), 25.4)
@@ -48,8 +49,14 @@ def rain_mm(
             rain[rows] = np.nan if column.key in RUNNING_RAIN else rain[rows]
         elif column.key in RUNNING_RAIN:
             rise = np.diff(rain[rows], prepend=np.nan)
-            fallen = np.where(rise < 0, rain[rows], rise)  # a fall is the gauge being emptied
+            # A fall is the gauge being emptied, unless it is slight: weighing gauges drift.
+            emptied = np.where(-rise > DRIFT * rain[rows], rain[rows], 0)
+            fallen = np.where(rise < 0, emptied, rise)
             rain[rows] = np.where(fallen <= MOST_MM, fallen, np.nan)
+        elif column.key in HOURLY_RAIN and (np.diff(time[rows]) < _HOUR / 2).any():
+            minute = time[rows].astype("datetime64[m]").astype(np.int64) % 60
+            routine = 59 - np.bincount(minute, minlength=60)[::-1].argmax()
+            rain[rows[minute != routine]] = np.nan  # a report in between repeats part of the hour
         elif column.key in DAILY_RAIN or unit in ("mmday", "mmd"):
             rain[rows[:-1][day[rows[:-1]] == day[rows[1:]]]] = np.nan
         elif unit in _MILLIMETRES_AN_HOUR:
@@ -60,4 +67,4 @@ def rain_mm(
 
 def _has_us_units(table: Table) -> bool:
     units = {key(table.columns[role].unit) for role in ("wind_speed", "temperature") if role in table}
-    return bool(units & {"mph", "f", "degf", "degreesf", "fahrenheit"})
+    return bool(units & {"mph", "mileshour", "f", "degf", "degreesf", "fahrenheit"})

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from feeds.files import columns, weather
+from feeds.files.lookalikes import lookalikes
 from feeds.files.options import ReadOptions
 from feeds.files.tables import Table
 from feeds.files.text import key
@@ -43,7 +44,8 @@ def stations_of(table: Table, options: ReadOptions) -> Batch:
         {"time": time, "lat": lats, "lon": lons},
         {"period": "month" if monthly else "day"},
     )
-    return Batch(grids=(Gridded("weather", data),), set_aside=tuple(set_aside))
+    unused = lookalikes(table.header, table.columns.values(), "weather")
+    return Batch(grids=(Gridded("weather", data),), set_aside=tuple(set_aside), unused_columns=unused)
 
 
 def _rain_left_out(table: Table) -> list[SetAside]:

@@ -41,6 +41,8 @@ def summary_of(batch: Batch) -> dict[str, Any]:
     """The first kind of content gives the top-level keys; any others are under `also`."""
     nothing = _Content("empty", 0, _NO_TIMES, np.array([]), np.array([]))
     main, *others = [_described(content) for content in list(_contents(batch)) or [nothing]]
+    if batch.unused_columns:
+        main["unused_columns"] = list(batch.unused_columns)
     return main | ({"also": others} if others else {}) | {"set_aside": [asdict(s) for s in batch.set_aside]}
 
 

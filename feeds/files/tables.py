@@ -109,6 +109,8 @@ def read_table(data: bytes, where: str, options: ReadOptions) -> Table:
         cut = row > rows.max(initial=0) and data.endswith(text.encode())
         _note_ragged(table, row + len(above), text, separator, cut)
     _drop_furniture(table)
+    if "day" in table and not {"date", "datetime", "month"} & columns.keys():  # it holds the whole date
+        table.columns["date"], table.cells["date"] = table.columns.pop("day"), table.cells.pop("day")
     _join_parts(table, "date", DATE_PARTS, "-")
     _join_parts(table, "time", ("hour", "minute"), ":")
     return table
@@ -211,7 +213,7 @@ def _parse(
 
 def _note_ragged(table: Table, row: int, text: str, separator: str, cut: bool) -> None:
     fields = _split(text, separator)
-    if not "".join(fields).strip(" \t\0\x1a") or text.startswith(("#", "```")):
+    if not "".join(fields).strip(" \t\0\x1a") or text.startswith(("#", "```", "[$]")):
         return
     reason = f"it has {len(fields)} fields where the header has {len(table.header)}"
     item = SetAside(f"{table.where}, row {row}", CUT_SHORT if cut else reason, text[:RECORD_CHARACTERS])
@@ -220,7 +222,9 @@ def _note_ragged(table: Table, row: int, text: str, separator: str, cut: bool) -
 
 def _drop_furniture(table: Table) -> None:
     """Leave out empty rows, repeats of the header, and a row of units, whose units are kept."""
-    wordy = ~_starts_with_number(table.cells["lat" if "lat" in table else "wind_speed"])
+    wordy = ~_starts_with_number(
+        table.cells[next(r for r in ("lat", "wind_speed", "temperature") if r in table)]
+    )
     if not wordy.any():
         return
     for cells in table.cells.values():
@@ -234,7 +238,7 @@ def _drop_furniture(table: Table) -> None:
         elif columns_of(texts, None, strict=False).keys() & {"lat", "lon", "wind_speed"}:
             _check_repeated_header(table, texts, int(table.row_numbers[position]))
             keep[position] = False
-        elif position == 0:
+        elif not keep[:position].any():
             for column, unit in zip(table.columns.values(), texts, strict=True):
                 column.unit = column.unit or unit.strip(" ()[]").lower()
             keep[position] = False
@@ -249,5 +253,6 @@ def _starts_with_number(cells: pa.ChunkedArray) -> NDArray[np.bool_]:
 
 def _check_repeated_header(table: Table, texts: Sequence[str], row: int) -> None:
     for (role, column), text in zip(table.columns.items(), texts, strict=True):
-        if Column.named(text, 0).key != column.key and role != "brightness":
+        same = Column.named(text, 0).key == column.key or text == table.header[column.index]
+        if not same and role != "brightness":
             raise InputError(f"row {row} starts a second table with other columns; give each its own file")

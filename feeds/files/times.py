@@ -22,9 +22,43 @@ _DATE_AND_CLOCK = re.compile(rf"(.+?)(?:,? at |,? |t|_){_CLOCK}{_ZONE}")
 _DATE_AND_HHMM = re.compile(rf"(\d{{8}}|\d+[-/.]\d+[-/.]\d+)[ t_](\d\d)(\d\d)(\d\d)?(){_ZONE}")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)\.?")
 # Left out: CST, EST, IST and BST, which each name several zones.
-_OFFSET_HOURS = {"z": 0, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "edt": -4, "akst": -9}
+_OFFSET_HOURS: dict[str, float] = {
+    "z": 0,
+    "pst": -8,
+    "pdt": -7,
+    "mst": -7,
+    "mdt": -6,
+    "cdt": -5,
+    "edt": -4,
+    "akst": -9,
+}
 _OFFSET_HOURS |= {"akdt": -8, "aest": 10, "aedt": 11, "awst": 8, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_OFFSET_HOURS |= {"hst": -10, "acst": 9.5, "acdt": 10.5}
 LOCAL_ZONE = r"local|lst|[pmce][sd]t|ak[sd]t|a[ecw][sd]t|[cew]es?t|[bi]st"
+_STANDARD_TIME = r"lst|hnl|[pmcehna]st|akst|a[ecw]st|standard"  # these never observe summer time
+
+
+class _StandardTime(tzinfo):
+    """A zone as it would be without summer time."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+
+    def utcoffset(self, dt: datetime | None) -> timedelta | None:
+        if dt is None:
+            return None
+        local = dt.replace(tzinfo=self._zone)
+        return (local.utcoffset() or timedelta(0)) - max(local.dst() or timedelta(0), timedelta(0))
+
+    def dst(self, dt: datetime | None) -> timedelta:
+        return timedelta(0)
+
+    def tzname(self, dt: datetime | None) -> None:
+        return None
+
+
+def _standard_time(zone: tzinfo | None) -> tzinfo | None:
+    return zone if zone is None or zone.utcoffset(None) is not None else _StandardTime(zone)
 
 
 @dataclass(frozen=True)
@@ -33,6 +67,7 @@ class Stamp:
 
     written: datetime
     has_clock: bool = True
+    standard: bool = False  # it ends in "EST" or the like, which names no one zone
 
     def utc(self, zone: tzinfo | None) -> datetime:
         """An hour that occurs twice, when clocks go back, is taken as the later: nothing is known early."""
@@ -41,6 +76,7 @@ class Stamp:
         if zone is None:
             advice = option("timezone", "America/Los_Angeles")
             raise ZoneNeeded(f"the time {self.written:%Y-%m-%d %H:%M} has no time zone; {advice}")
+        zone = _standard_time(zone) if self.standard else zone
         return max(self.written.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
 
 
@@ -110,6 +146,10 @@ def zone_in_name(name: str, default: tzinfo | None, given: tzinfo | None) -> tzi
     words = re.sub(r"date|time|stamp|hora", " ", words)
     if found := re.search(r"(?<![a-z])(utc|gmt)( ?[+-][01]?\d(:?[0-5]\d)?)?(?![a-z])", words):
         return zone_named(found[0].replace(" ", ""))
+    if re.search(r"universal", words):
+        return UTC
+    if re.search(rf"(?<![a-z])({_STANDARD_TIME})(?![a-z])", words):
+        return _standard_time(given)
     return given if re.search(rf"(?<![a-z])({LOCAL_ZONE})(?![a-z])", words) else default
 
 
@@ -145,7 +185,8 @@ def _from_text(text: str, order: DateOrder | None) -> Stamp:
     if not found:
         return Stamp(datetime.combine(_date(text.removesuffix("z"), order), time()), has_clock=False)
     day, *clock, zone = found.groups()
-    return Stamp(datetime.combine(_date(day, order), _clock(*clock), _zone(zone)))
+    written = datetime.combine(_date(day, order), _clock(*clock), _zone(zone))
+    return Stamp(written, standard=bool(re.fullmatch(_STANDARD_TIME, zone or "")))
 
 
 def _clock(*parts: str | None) -> time:

@@ -3,15 +3,19 @@
 import re
 from collections.abc import Mapping
 from datetime import timedelta, timezone, tzinfo
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from feeds.files import columns
 from feeds.files.headers import columns_of
+from feeds.files.lookalikes import lookalikes
 from feeds.files.options import ReadOptions
 from feeds.files.problems import RecordError, Unsettled, option, quoted
+from feeds.files.providers import TENS_OF_DEGREES, with_conventions
 from feeds.files.rain import rain_mm
 from feeds.files.tables import Table, as_csv
 from feeds.files.text import key, number, tidy
@@ -20,13 +24,29 @@ from state.observations import Batch, Weather, to_datetime
 
 _METRES_A_SECOND = dict.fromkeys(("ms", "mps", "ms1"), 1.0) | dict.fromkeys(("kmh", "kph", "kmhr"), 1 / 3.6)
 _METRES_A_SECOND |= {"mph": 0.44704} | dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
+_METRES_A_SECOND |= {
+    f"{length}{per}{time}": speed
+    for lengths, times, speed in (
+        ("m meters metres", "s sec second", 1.0),
+        ("km kilometers kilometres", "h hr hour", 1 / 3.6),
+        ("mi miles", "h hr hour", 0.44704),
+    )
+    for length, per, time in product(lengths.split(), ("", "p", "per"), times.split())
+} | {"knot": 1852 / 3600}
+_COORDINATE = (
+    r"(?i)(?<![a-z]){}(?![a-z])[^\w\n-]*(?:[(\[][^)\]]*[)\]][^\w\n-]*)?(-?\d+(?:[.,]\d+)?) ?°? ?(?:([{}])\b)?"
+)
+_FEWEST_DIRECTIONS = 48  # to tell that none is over 36 by no chance
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _MISSING_MARKERS = (-99, -99.9, -999, -999.9, -9999, 999, 999.9, 9999)
 
 
 def has_weather(table: Table) -> bool:
     if "wind_speed" in table and "wind_from" in table:
-        return "frp" not in table
+        # CWFIS gives the weather at each hot spot.
+        return not any(role in table for role in ("frp", "satellite")) and "repdate" not in map(
+            key, table.header
+        )
     measured = sum(role in table for role in ("wind_speed", "temperature", "humidity", "rain"))
     satellite = ("frp", "brightness", "satellite", "instrument", "confidence", "scan")
     return measured >= 2 and not any(role in table for role in satellite)
@@ -54,8 +74,9 @@ def open_meteo_csv(reply: Mapping[str, Any]) -> bytes:
 
 def weather_of(table: Table, options: ReadOptions) -> Batch:
     """Rows with no issue time are observations: each becomes known at its own time, and no earlier."""
-    about = _about(table)
-    lon, lat = columns.places(table, options) if "lat" in table and "lon" in table else _place(table, about)
+    about, options = _about(table), with_conventions(table, options)
+    placed = "lat" in table and "lon" in table
+    lon, lat = columns.places(table, options) if placed else _place(table, about, options)
     zone = _zone(about) or options.zone
     time = columns.times(table, options, zone)
     ahead = _ahead_of_utc(time, lon, zone)
@@ -79,10 +100,13 @@ def weather_of(table: Table, options: ReadOptions) -> Batch:
     for (known, x, y, fire), by_time in series.items():
         rows = _in_order(by_time)
         wind, bearing, warmth, moisture = (column[rows] for column in values)
+        if np.isnan([wind, bearing, warmth, moisture, rain[rows]]).all():
+            continue  # a month's download has a row for each hour that is still to come
         place = (to_datetime(known), float(x), float(y))
         measured = (time[rows], wind, bearing, warmth, moisture)
         weather.append(Weather(*place, *measured, str(fire) or None, rain[rows].astype(np.float32)))
-    return Batch(weather=tuple(weather), set_aside=(*table.set_aside(), *unread))
+    unused = lookalikes(table.header, table.columns.values(), "weather")
+    return Batch(weather=tuple(weather), set_aside=(*table.set_aside(), *unread), unused_columns=unused)
 
 
 def _in_order(rows: Mapping[np.datetime64, int]) -> list[int]:
@@ -108,7 +132,19 @@ def _sums_up_a_day(table: Table) -> NDArray[np.bool_]:
 def _direction(table: Table) -> NDArray[np.float64]:
     if "wind_from" not in table:
         return np.full(len(table), np.nan)
-    return _within(table, "wind_from", columns.convert(table, "wind_from", _bearing, float), 0, 360) % 360
+    column, values = table.columns["wind_from"], columns.convert(table, "wind_from", _bearing, float)
+    stated = values[table.good & np.isfinite(values)]
+    if TENS_OF_DEGREES.match(key(column.unit)):
+        values = np.where((values == 0) | (values == 99), np.nan, 10 * values)  # calm, and variable
+    elif not column.unit and stated.size >= _FEWEST_DIRECTIONS and _may_be_tens(stated):
+        raise Unsettled(
+            f"{column.name} may be in tens of degrees; name the column '{column.name} (10s deg)' or '... (deg)'"
+        )
+    return _within(table, "wind_from", values, 0, 360) % 360
+
+
+def _may_be_tens(directions: NDArray[np.float64]) -> bool:
+    return bool(np.isin(directions, range(37)).all()) and np.unique(directions).size > 12
 
 
 def _about(table: Table) -> dict[str, str]:
@@ -125,15 +161,40 @@ def _about(table: Table) -> dict[str, str]:
     return about
 
 
-def _place(table: Table, about: dict[str, str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _place(
+    table: Table, about: dict[str, str], options: ReadOptions
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     found, texts = columns_of(list(about), None, strict=False), list(about.values())
     try:
         lon, lat = (number(texts[found[role].index].replace(",", ".")) for role in ("lon", "lat"))
     except (KeyError, ValueError):
-        lon = lat = np.nan
+        lon, lat = (
+            _coordinate_above(table, *axis) for axis in (("lon(?:g|gitude)?", "EW"), ("lat(?:itude)?", "NS"))
+        )
+    if np.isnan([lon, lat]).any() and options.position and "lat" not in found:
+        lon, lat = map(float, options.position.split(","))
+    advice = "add latitude and longitude columns"
     if not (abs(lon) <= 180 and abs(lat) <= 90):
-        raise InputError("the weather table has no place; add latitude and longitude columns")
+        raise InputError(f"the weather table has no place; {advice}, or {option('position', '151.2,-33.9')}")
+    if "station" in table and len(_stations(table)) > 1:
+        raise InputError(f"it holds several stations and one position; {advice}, or use a file for each")
     return np.full(len(table), lon), np.full(len(table), lat)
+
+
+def _coordinate_above(table: Table, name: str, sides: str) -> float:
+    """From running text above the header, such as "Lat 33.86 S, Lon 151.21 E"."""
+    found = re.search(_COORDINATE.format(name, sides), "\n".join(" ".join(row) for row in table.preamble))
+    if not found:
+        return np.nan
+    value = float(found[1].replace(",", "."))
+    return -abs(value) if (found[2] or "").upper() == sides[1] else value
+
+
+def _stations(table: Table) -> set[str]:
+    """Those of rows that have a time, which a row of totals has not."""
+    dated = next(table.cells[role] for role in ("datetime", "date", "time") if role in table)
+    names = table.cells["station"].filter(pc.match_substring_regex(dated, r"\d{4}|\d\d?/\d"))
+    return {tidy(name) for name in names.unique().to_pylist()} - {""}
 
 
 def _zone(about: dict[str, str]) -> tzinfo | None:
@@ -142,7 +203,8 @@ def _zone(about: dict[str, str]) -> tzinfo | None:
 
 
 def _values(table: Table, role: str) -> NDArray[np.float64]:
-    values = columns.numbers(table, role)
+    own_unit = {key(table.columns[role].unit): 1.0} if role in table else None  # a cell may repeat it
+    values = columns.numbers(table, role, units=own_unit)
     return np.where(np.isin(values, _MISSING_MARKERS), np.nan, values)
 
 
@@ -166,30 +228,58 @@ def _bearing(text: str) -> float:
     if key(text) in points:
         return 22.5 * points.index(key(text))
     try:
-        value = np.nan if key(text) in ("calm", "vrb", "variable") else number(text.strip().rstrip("°"))
+        value = (
+            np.nan
+            if key(text) in ("calm", "vrb", "var", "variable", "m", "mm")
+            else number(text.strip().rstrip("°"))
+        )
     except ValueError:
         raise RecordError(f"cannot read the wind direction {quoted(text)}") from None
     return np.nan if value in _MISSING_MARKERS else value
 
 
-def celsius(table: Table) -> NDArray[np.float64]:
-    values = _values(table, "temperature")
-    if "temperature" not in table or np.isnan(values).all():
+def _share_at_each_place(table: Table, values: NDArray[np.float64], chosen: NDArray[np.bool_]) -> NDArray:
+    """For each row, the share of its station's sound values that are `chosen`. Stations may differ in units."""
+    place = np.zeros(len(table), np.int64)
+    for role in {"lat", "lon"} & table.columns.keys():
+        place = place * len(table) + columns.distinct(table.cells[role])[0]
+    index, sound = columns.distinct_numbers(place)[1], table.good & np.isfinite(values)
+    return (np.bincount(index, sound & chosen) / np.maximum(np.bincount(index, sound), 1))[index]
+
+
+def celsius(table: Table, role: str = "temperature") -> NDArray[np.float64]:
+    values = _values(table, role)
+    if role not in table or np.isnan(values).all():
         return values
-    column = table.columns["temperature"]
+    column = table.columns[role]
     unit = key(column.unit).removeprefix("degrees").removeprefix("deg")[:1]
     in_mph = "wind_speed" in table and table.columns["wind_speed"].unit == "mph"
-    if unit == "k" or (not unit and np.nanmedian(values) > 200):
+    if unit == "k":
         values = values - 273.15
     elif unit == "f":
         values = (values - 32) / 1.8
-    elif not unit and ((values > 60).mean() > 0.05 or in_mph):
-        raise Unsettled(f"{column.name} may be in °F; name the column '{column.name} (F)' or '... (C)'")
-    return _within(table, "temperature", values, -90, 60)
+    elif not unit:
+        kelvin = _share_at_each_place(table, values, values > 200) > 0.5
+        values = np.where(kelvin, values - 273.15, values)
+        too_hot = (values > 60) & (values < 140)
+        if (in_mph and not kelvin.any()) or (_share_at_each_place(table, values, too_hot) > 0.05).any():
+            raise Unsettled(f"{column.name} may be in °F; name the column '{column.name} (F)' or '... (C)'")
+    return _within(table, role, values, -90, 60)
 
 
 def humidity(table: Table) -> NDArray[np.float64]:
     values = _values(table, "humidity")
-    stated_percent = "humidity" in table and table.columns["humidity"].unit in ("%", "pct", "percent")
-    is_percent = stated_percent or (values > 1.05).sum() > (values <= 1.05).sum()
-    return np.minimum(_within(table, "humidity", values / (100 if is_percent else 1), 0, 1.05), 1)
+    if "humidity" not in table:
+        return _humidity_from_dew_point(table) if "dew_point" in table and "temperature" in table else values
+    is_percent = np.full(len(table), bool(re.search(r"%|pct|percent", table.columns["humidity"].unit)))
+    is_percent |= _share_at_each_place(table, values, values > 1.05) > 0.5
+    if (values > 1.05)[table.good].sum() > (values <= 1.05)[table.good].sum():
+        is_percent |= _share_at_each_place(table, values, values % 1 > 0) == 0  # a station at 1% throughout
+    return np.minimum(_within(table, "humidity", values / np.where(is_percent, 100, 1), 0, 1.05), 1)
+
+
+def _humidity_from_dew_point(table: Table) -> NDArray[np.float64]:
+    """By the Magnus formula, with the constants of Alduchov and Eskridge (1996)."""
+    table.columns["dew_point"].unit = table.columns["dew_point"].unit or table.columns["temperature"].unit
+    dew, air = (np.clip(celsius(table, role), -90, 60) for role in ("dew_point", "temperature"))
+    return np.minimum(np.exp(17.625 * (dew / (243.04 + dew) - air / (243.04 + air))), 1)
