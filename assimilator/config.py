@@ -42,6 +42,7 @@ class _Schedule(BaseModel, frozen=True, extra="forbid"):
     kind: str
     name: str = ""
     every: Duration | None = None
+    credit: str | None = None
     longest_silence: Duration | None = None
     area: Area | None = None
 
@@ -68,6 +69,7 @@ class FeedConfig:
     area: Box | None
     feed: Feed
     longest_silence: timedelta | None = None
+    credit: str = ""
 
 
 @dataclass(frozen=True)
@@ -165,10 +167,13 @@ def _feed(number: int, table: Mapping[str, Any], area: Box | None) -> FeedConfig
         schedule = plugins.configure(_Schedule, {key: value for key, value in table.items() if key in common})
         kind = plugins.find("feeds", schedule.kind)
         plugins.require_known(table, [*common, *plugins.keys_of(kind)])
-        feed = plugins.configure(kind, {key: value for key, value in table.items() if key not in common})
+        # An outside kind may have a `credit` key of its own.
+        withheld = common.keys() - ({"credit"} & {*plugins.keys_of(kind)})
+        feed = plugins.configure(kind, {key: value for key, value in table.items() if key not in withheld})
+        credit = feed.declared_credit() if schedule.credit is None else schedule.credit
         name, every = schedule.name or schedule.kind, schedule.every or feed.default_every
         silence = schedule.longest_silence or feed.default_longest_silence
-        return FeedConfig(name, schedule.kind, every, schedule.area or area, feed, silence)
+        return FeedConfig(name, schedule.kind, every, schedule.area or area, feed, silence, credit)
 
 
 def _require_distinct(what: str, names: list[str]) -> None:

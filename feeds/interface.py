@@ -44,11 +44,16 @@ class Feed(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
 
     default_every: ClassVar[timedelta] = timedelta(minutes=15)
     follows_fires: ClassVar[bool] = False  # it serves `Poll.fires`, so a new fire is a reason to poll
+    default_credit: ClassVar[str] = ""  # one line; a closing "(https://…)" becomes its link on the map
 
     @property
     def default_longest_silence(self) -> timedelta | None:
         """How old its newest observation may be while all is well. None if no news is ever owed."""
         return None if self.follows_fires else timedelta(days=2)
+
+    def declared_credit(self) -> str:
+        """Override it if the credit depends on the options."""
+        return self.default_credit
 
     @abstractmethod
     def poll(self, poll: Poll) -> Batch:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import cast
 
 from assimilator import config as configuration
+from assimilator import credits
 from assimilator.config import FeedConfig
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
@@ -157,6 +158,7 @@ class Daemon:
                 with self._engine.commit() as commit:
                     area = batch.covered_area or delivery.config.area
                     self._engine.accept(name, replace(batch, covered_area=area), commit)
+                    credits.record_feed(commit, name, delivery.config.credit, batch)
                     record = self._feeds[name].after(batch, now)
                     record.save(commit)
             except OSError:

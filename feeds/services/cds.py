@@ -71,6 +71,12 @@ class CdsFeed(KeyedFeed, frozen=True):
     def default_longest_silence(self) -> timedelta | None:
         return None if self.dataset == "gfas" else ERA5_SILENCE
 
+    def declared_credit(self) -> str:
+        service = "Atmosphere Monitoring" if self.dataset == "gfas" else "Climate Change"
+        return (
+            f"Contains modified Copernicus {service} Service information: {self.dataset.upper()}, CC BY 4.0"
+        )
+
     def poll(self, poll: Poll) -> Batch:
         """One step of one job: submit it, look at it, or fetch its result. Never waits for the queue."""
         if self.dataset == "gfas" and poll.area is None:

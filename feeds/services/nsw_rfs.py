@@ -23,6 +23,7 @@ SLIVER_DEGREES = 2e-5  # about 2 m
 class NswRfsFeed(GeoJsonFeed, frozen=True):
     kind: ClassVar[str] = "nsw-rfs"
     default_url: ClassVar[str] = "https://www.rfs.nsw.gov.au/feeds/majorIncidents.json"
+    default_credit: ClassVar[str] = "© State of New South Wales (NSW Rural Fire Service), CC BY 4.0"
     default_every: ClassVar[timedelta] = timedelta(minutes=10)
     covers: ClassVar[tuple[Box, ...]] = ((141, -37.6, 153.7, -28.1),)
 

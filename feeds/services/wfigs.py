@@ -20,6 +20,7 @@ class WfigsFeed(ArcGisFeed, frozen=True):
         "https://services3.arcgis.com/T4QMspbfLg3qTGWY/arcgis/rest/services/"
         "WFIGS_Interagency_Perimeters_Current/FeatureServer/0/query"
     )
+    default_credit: ClassVar[str] = "Perimeters: NIFC, WFIGS (https://data-nifc.opendata.arcgis.com/)"
     default_every: ClassVar[timedelta] = timedelta(minutes=5)
     covers: ClassVar[tuple[Box, ...]] = (
         (-125, 24.4, -66.9, 49.4),

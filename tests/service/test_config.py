@@ -75,3 +75,10 @@ def test_a_careless_feeds_exception_gives_no_key_away():
     with pytest.raises(OSError, match="KEY") as caught:
         feed.poll(None)
     assert describe_failure(feed, caught.value) == "OSError: https://host.test… failed with url: … token ***"
+
+
+def test_a_feed_has_its_publishers_credit_unless_the_operator_gives_one(tmp_path):
+    own = '[[feeds]]\nname = "own"\nkind = "wfigs"\ncredit = "County GIS"\n'
+    feeds = load(tmp_path, f'store = "s"\n[[feeds]]\nkind = "open-meteo"\n{own}{FOLDER}').feeds
+    assert "Open-Meteo.com, CC BY 4.0" in feeds[0].credit
+    assert [feed.credit for feed in feeds[1:]] == ["County GIS", ""]

@@ -22,7 +22,7 @@ def recent(fire_id="alder", radii=(1500, 1800, 2300), lon=-120.0):
 
 
 def test_a_dropped_file_yields_a_forecast_that_the_next_one_scores(service):
-    service.configure(INBOX, HTTP, "[dask]\nworkers = 1")
+    service.configure(INBOX, 'credit = "County GIS"', HTTP, "[dask]\nworkers = 1")
     service.start()
     first, second, third = recent()
     service.drop(first, second)
@@ -39,6 +39,7 @@ def test_a_dropped_file_yields_a_forecast_that_the_next_one_scores(service):
     assert len(listening) >= 3
     assert set(listening) == {"127.0.0.1"}
 
+    assert service.get("/api/credits").json()["data"] == ["County GIS"]
     assert service.get("/healthz").json() == {"state": "healthy", "problems": []}
     text = eventually(lambda: "brier_skill{" in (text := service.get("/metrics").text) and text)
     families = {family.name: family for family in text_string_to_metric_families(text)}
