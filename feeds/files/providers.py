@@ -55,7 +55,8 @@ def _is_iowa_in_utc(table: Table, options: ReadOptions) -> bool:
 
 def synoptic_tables(reply: Mapping[str, Any]) -> dict[str, bytes]:
     """Each station of a Synoptic time series, in the layout of that service's CSV."""
-    units, tables = reply.get("UNITS") or {}, {}
+    units = reply.get("UNITS") or {}
+    tables: dict[str, bytes] = {}
     for station in reply["STATION"]:
         series = station.get("OBSERVATIONS") or {}
         if not isinstance(series.get("date_time"), list):
@@ -63,5 +64,7 @@ def synoptic_tables(reply: Mapping[str, Any]) -> dict[str, bytes]:
         place = [[f"# {name}: {station.get(name)}"] for name in ("LATITUDE", "LONGITUDE")]
         stated = [units.get(SYNOPTIC_SUFFIX.sub("", name), "") for name in series]
         rows = ([tidy(value) for value in row] for row in zip(*series.values(), strict=False))
-        tables[f"station {station.get('STID', len(tables) + 1)}"] = as_csv([*place, series, stated, *rows])
+        tables[f"station {station.get('STID', len(tables) + 1)}"] = as_csv(
+            [*place, list(series), stated, *rows]
+        )
     return tables

@@ -100,11 +100,19 @@ def weather_of(table: Table, options: ReadOptions) -> Batch:
     for (known, x, y, fire), by_time in series.items():
         rows = _in_order(by_time)
         wind, bearing, warmth, moisture = (column[rows] for column in values)
-        if np.isnan([wind, bearing, warmth, moisture, rain[rows]]).all():
+        if np.isnan(np.r_[wind, bearing, warmth, moisture, rain[rows]]).all():
             continue  # a month's download has a row for each hour that is still to come
-        place = (to_datetime(known), float(x), float(y))
         measured = (time[rows], wind, bearing, warmth, moisture)
-        weather.append(Weather(*place, *measured, str(fire) or None, rain[rows].astype(np.float32)))
+        weather.append(
+            Weather(
+                to_datetime(known),
+                float(x),
+                float(y),
+                *measured,
+                str(fire) or None,
+                rain[rows].astype(np.float32),
+            )
+        )
     unused = lookalikes(table.header, table.columns.values(), "weather")
     return Batch(weather=tuple(weather), set_aside=(*table.set_aside(), *unread), unused_columns=unused)
 
