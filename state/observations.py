@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely import MultiPolygon
 
 from state.geometry import Box
+from state.indices import ClimateIndex
 from state.satellites import is_geostationary
 
 if TYPE_CHECKING:
@@ -202,6 +203,7 @@ class Batch:
     cursor: Mapping[str, Any] | None = None  # JSON; comes back in the next poll once this batch is committed
     incidents: tuple[Incident, ...] = ()
     unused_columns: tuple[str, ...] = ()  # of a table, whose names resemble one that is used
+    indices: tuple[ClimateIndex, ...] = ()
 
     @classmethod
     def concatenate(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -213,6 +215,7 @@ class Batch:
             weather=tuple(item for part in parts for item in part.weather),
             rasters=tuple(item for part in parts for item in part.rasters),
             grids=tuple(item for part in parts for item in part.grids),
+            indices=tuple(item for part in parts for item in part.indices),
             set_aside=tuple(item for part in parts for item in part.set_aside),
             covered=tuple(item for part in parts for item in part.covered),
             degraded="; ".join(part.degraded for part in parts if part.degraded),

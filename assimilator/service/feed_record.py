@@ -9,7 +9,7 @@ from typing import Any
 from assimilator.config import FeedConfig
 from assimilator.tracking.identity import is_safe, slug
 from assimilator.work import newest_time
-from state.observations import Batch, iso
+from state.observations import Batch, iso, to_datetime
 from state.store import Store
 from state.writer import Commit
 
@@ -39,6 +39,7 @@ class FeedRecord:
         )
         # What a clock that was set back takes for the future is refused, so it must be fetched again.
         misjudged = iso(now) < self.latest_clock and newest is not None and newest > now
+        newest = newest or max((to_datetime(index.month.max()) for index in batch.indices), default=None)
         return replace(
             self,
             cursor=self.cursor if batch.cursor is None or misjudged else batch.cursor,

@@ -43,8 +43,10 @@ def from_parts(parts: Mapping[str, Callable[[], Batch]]) -> Batch:
 
 
 def from_table(data: bytes, where: str, options: ReadOptions) -> Batch:
-    from feeds.files import hot_spots, tables, weather
+    from feeds.files import hot_spots, indices, tables, weather
 
+    if indices.has_indices(data):
+        return indices.indices_of(data, where, options.encoding)
     table = tables.read_table(data, where, options)
     if weather.has_stations(table):
         from feeds.files.stations import stations_of

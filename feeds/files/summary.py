@@ -80,6 +80,10 @@ def _contents(batch: Batch) -> Iterator[_Content]:
     for kind in ("burned_area", "frp", "weather", "static"):
         if grids := [grid for grid in batch.grids if grid.kind == kind]:
             yield _grids(grids)
+    if batch.indices:
+        months, nowhere = np.concatenate([index.month for index in batch.indices]), np.array([])
+        names = {"indices": sorted({index.name for index in batch.indices})}
+        yield _Content("climate_index", months.size, months, nowhere, nowhere, names)
     if batch.rasters:
         lon, lat = np.concatenate([_corners(raster) for raster in batch.rasters], axis=1)
         layers = {"layers": [raster.layer for raster in batch.rasters]}
