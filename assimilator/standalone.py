@@ -55,15 +55,19 @@ def last_forecast(batch: Batch, lineup: Lineup, fire_id: str | None, until: date
         (example,) = set_aside.newest(memory, 1)
         warnings.warn(f"{count} set aside, such as {example['where']}: {example['reason']}", stacklevel=3)
     record = _chosen(desk.records, fire_id)
-    times = memory.read(archive.path_of(record.id, "steps"), names=["time"])["time"]
-    while record.done < record.steps and (until is None or to_datetime(times[record.done]) <= until):
+    if until is not None:  # as if the later steps had not been stored
+        times = memory.read(archive.path_of(record.id, "steps"), names=["first_seen"])["first_seen"]
+        record.steps = sum(to_datetime(time) <= until for time in times)
+    while record.done < record.steps:
         outcome = desk.job(record.id, now)()
         with memory.commit() as commit:
             desk.finish(record.id, outcome, commit)
         if isinstance(outcome, Outcome):
-            last = outcome.products.get(model, None if model in outcome.failures else last)
-            for name, slot in outcome.failures.items():
-                warnings.warn(f"model {name} failed, and starts afresh: {slot.cause}", stacklevel=3)
+            for update in outcome.updates:
+                products = update.issue.products if update.issue else {}
+                last = products.get(model, None if model in update.failures else last)
+                for name, slot in update.failures.items():
+                    warnings.warn(f"model {name} failed, and starts afresh: {slot.cause}", stacklevel=3)
     if last is None and model in record.failures:
         raise RuntimeError(f"model {model} failed: {record.failures[model]['cause']}")
     if last is None:

@@ -43,9 +43,8 @@ class Desk(Protocol):
 def newest_time(batch: Batch) -> datetime | None:
     columns = [batch.detections.time, *(g.data.time.values for g in batch.grids if "time" in g.data.dims)]
     times = [to_datetime(np.max(column)) for column in columns if column.size]
-    return max(
-        [*times, *(p.time for p in batch.perimeters), *(w.issued for w in batch.weather)], default=None
-    )
+    times += [item.time for item in (*batch.perimeters, *batch.incidents)]
+    return max([*times, *(weather.issued for weather in batch.weather)], default=None)
 
 
 def rng_for(*labels: object) -> np.random.Generator:

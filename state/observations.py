@@ -46,6 +46,8 @@ class Perimeter:
     contained: float | None = None  # 0 to 1
     prescribed: bool = False
     burning: MultiPolygon | None = None  # the part in flames, where the source tells
+    first_seen: datetime | None = None  # when it became known, if that was later than `time`
+    feed: str = ""  # only when a store is replayed: the feed that brought it
 
 
 Control = Literal["", "active", "held", "controlled", "out"]
@@ -66,6 +68,8 @@ class Incident:
     contained: float | None = None  # 0 to 1
     reported_ha: float | None = None
     prescribed: bool = False
+    first_seen: datetime | None = None  # as of a perimeter
+    feed: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,12 @@ class Detections:
     satellite: NDArray[np.bytes_]  # b"snpp", b"noaa20", b"noaa21", b"terra", b"aqua", or other ASCII
     confidence: NDArray[np.int8]  # 0 low, 1 nominal, 2 high, -1 unknown
     source_type: NDArray[np.int8]  # 0 vegetation, 1 volcano, 2 other fixed, 3 offshore, -1 unknown
+    first_seen: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[s]"))
+    """When each became known; NaT if that is not stated."""
+
+    def __post_init__(self) -> None:
+        if not self.first_seen.size:
+            object.__setattr__(self, "first_seen", np.full(np.shape(self.lon), "NaT", "datetime64[s]"))
 
     @classmethod
     def of(
@@ -92,10 +102,11 @@ class Detections:
         satellite: ArrayLike = b"",
         confidence: ArrayLike = -1,
         source_type: ArrayLike = -1,
+        first_seen: ArrayLike = "NaT",
     ) -> "Detections":
         """Columns in their stored types; a scalar stands for every row."""
-        given = (time, lon, lat, frp, pixel_m, satellite, confidence, source_type)
-        types = ("datetime64[s]", "f8", "f8", "f4", "f4", "S12", "i1", "i1")
+        given = (time, lon, lat, frp, pixel_m, satellite, confidence, source_type, first_seen)
+        types = ("datetime64[s]", "f8", "f8", "f4", "f4", "S12", "i1", "i1", "datetime64[s]")
         columns: list[Any] = [
             np.broadcast_to(np.asarray(values, dtype=kind), np.shape(lon)).copy()
             for values, kind in zip(given, types, strict=True)

@@ -13,6 +13,7 @@ from state.datasets import Append
 from state.observations import (
     WEATHER_COLUMNS,
     Detections,
+    Incident,
     Perimeter,
     Raster,
     Weather,
@@ -23,6 +24,8 @@ from state.store import Store
 from state.variable import Variable
 
 ROW = "row"
+FIRST_SEEN = "first_seen"
+_UNSTATED, _NO_TIME = np.datetime64(0, "s"), np.datetime64("NaT", "s")
 _UNITS = {
     "lon": "degrees_east",
     "lat": "degrees_north",
@@ -49,8 +52,10 @@ def records(path: str, rows: Sequence[Mapping[str, Any]]) -> Append:
 
 def read_records(store: Store, path: str, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
     columns = {
-        name: [to_datetime(time) for time in values] if values.dtype.kind == "M" else values.tolist()
-        for name, values in store.read(path, start, stop).items()
+        name: [None if np.isnat(time) else to_datetime(time) for time in values]
+        if values.dtype.kind == "M"
+        else values.tolist()
+        for name, values in _read(store, path, start, stop).items()
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -59,7 +64,7 @@ def perimeter_rows(path: str, perimeters: Sequence[Perimeter]) -> Append:
     plain = ("time", "source_id", "name", "origin", "time_basis", "prescribed")
     facts = [
         {key: getattr(p, key) for key in plain}
-        | {"contained": np.nan if p.contained is None else float(p.contained)}
+        | {"contained": _number(p.contained), FIRST_SEEN: p.first_seen or p.time}
         for p in perimeters
     ]
     variables = dict(records(path, facts).variables)
@@ -79,8 +84,25 @@ def read_perimeters(store: Store, path: str, start: int = 0, stop: int | None = 
     return [Perimeter(**row) for row in rows]
 
 
+def incident_rows(path: str, incidents: Sequence[Incident]) -> Append:
+    rows = [
+        vars(incident)
+        | {name: _number(getattr(incident, name)) for name in ("lon", "lat", "contained", "reported_ha")}
+        | {FIRST_SEEN: incident.first_seen or incident.time}
+        for incident in incidents
+    ]
+    return records(path, rows)
+
+
+def read_incidents(store: Store, path: str, start: int = 0, stop: int | None = None) -> list[Incident]:
+    return [
+        Incident(**row | {name: None for name in ("contained", "reported_ha") if np.isnan(row[name])})
+        for row in read_records(store, path, start, stop)
+    ]
+
+
 def read_detections(store: Store, path: str, start: int = 0, stop: int | None = None) -> Detections:
-    columns: dict[str, Any] = store.read(path, start, stop)
+    columns = _read(store, path, start, stop)
     return Detections(**columns) if columns else Detections.empty()
 
 
@@ -116,7 +138,20 @@ def read_raster(store: Store, path: str) -> Raster:
     )
 
 
+def _read(store: Store, path: str, start: int, stop: int | None) -> dict[str, Any]:
+    columns = store.read(path, start, stop)
+    if FIRST_SEEN in columns:
+        columns[FIRST_SEEN] = np.where(columns[FIRST_SEEN] == _UNSTATED, _NO_TIME, columns[FIRST_SEEN])
+    return columns
+
+
+def _number(value: float | None) -> float:
+    return np.nan if value is None else float(value)
+
+
 def _variable(name: str, values: NDArray) -> Variable:
+    if name == FIRST_SEEN:  # older rows lack it
+        return Variable((ROW,), np.where(np.isnat(values), _UNSTATED, values), {"_FillValue": 0})
     return Variable((ROW,), values, {"units": _UNITS[name]} if name in _UNITS else {})
 
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import zip_longest
 
 from assimilator.fires import archive
 from assimilator.fires.cycle import Entry, Job
@@ -15,7 +16,7 @@ from state.grid import Grid
 from state.observations import iso
 from state.store import Store
 
-MOST_STEPS_A_TASK = 12
+MOST_STEPS_A_TASK = 32
 PLAIN_TRIES = 3
 _CLOCK_JITTER = timedelta(minutes=5)
 
@@ -28,22 +29,27 @@ def brief(
     wanted: Grid | None,
     now: datetime | None,
 ) -> Job:
-    """Live, at `now`, waiting steps coalesce into one forecast. In a replay each step issues its own."""
+    """Live, at `now`, waiting steps coalesce into one forecast. In a replay each release issues its own."""
     rebuilding = fire.done < fire.published
     last = fire.published if rebuilding else fire.steps
-    stop = min(last, fire.done + (MOST_STEPS_A_TASK if rebuilding or now else 1))
+    # After a failure, a replay goes step by step, so that only the step at fault is held up.
+    careful = "task" in fire.failures and not (rebuilding or now)
+    stop = min(last, fire.done + (1 if careful else MOST_STEPS_A_TASK))
     errors = store.read(updates_path(fire.id), fire.done, stop, ["errors"])["errors"] if rebuilding else None
+    stored = archive.read_steps(store, fire.id, fire.done, min(stop + 1, last))
+    if len(stored) < stop - fire.done:
+        raise ValueError(f"its record counts {fire.steps} steps, but fewer are stored")
+    issues = {} if rebuilding else _issue_times(fire, stored, now, is_last=stop == last)
     entries = [
         Entry(
-            stored.number,
-            stored.step,
-            rasters.numbers_for(fire, stored.rasters_known),
-            {} if errors is None else json.loads(errors[stored.number - fire.done]),
+            each.number,
+            each.step,
+            rasters.numbers_for(fire, each.rasters_known),
+            {} if errors is None else json.loads(errors[each.number - fire.done]),
+            issues.get(each.number),
         )
-        for stored in archive.read_steps(store, fire.id, fire.done, stop)
+        for each in stored[: stop - fire.done]
     ]
-    if len(entries) != stop - fire.done:
-        raise ValueError(f"its record counts {fire.steps} steps, but fewer are stored")
     numbers = {number for entry in entries for number in entry.raster_ids}
     return Job(
         fire.id,
@@ -52,8 +58,8 @@ def brief(
         checkpoint=(store.get(fire.checkpoint_key) or b"") if fire.done else None,
         entries=entries,
         standing=() if rebuilding else _standing(store, fire, entries, lineup),
-        issue=None if rebuilding or (now and stop < last) else _issue_time(fire, entries[-1].step.time, now),
         rasters={number: rasters.around(number, wanted) for number in numbers} if wanted else None,
+        covered=wanted,
         suspects=suspects(fire, lineup) or {},
     )
 
@@ -74,12 +80,23 @@ def suspects(fire: FireRecord, lineup: Lineup) -> dict[str, str] | None:
     )
 
 
-def _issue_time(fire: FireRecord, observed: datetime, now: datetime | None) -> datetime | None:
+def _issue_times(
+    fire: FireRecord, stored: Sequence[archive.StoredStep], now: datetime | None, is_last: bool
+) -> dict[int, datetime]:
+    """By step."""
     last = datetime.fromisoformat(fire.issued) if fire.issued else None
-    if now is None:  # a forecast dated by a late observation would know its own future
-        return observed if last is None or observed > last else None
-    now = now.replace(microsecond=0)
-    return last + timedelta(seconds=1) if last and now <= last < now + _CLOCK_JITTER else now
+    if now is not None:
+        now = now.replace(microsecond=0)
+        time = last + timedelta(seconds=1) if last and now <= last < now + _CLOCK_JITTER else now
+        return {stored[-1].number: time} if is_last else {}
+    times = {}
+    for each, following in zip_longest(stored, stored[1:]):
+        time = each.step.released
+        # A forecast dated by a late observation would know its own future.
+        is_newest = last is None or time > last or (time == last and each.step.reissue)
+        if is_newest and (following is None or following.step.released != time):
+            times[each.number] = last = time
+    return times
 
 
 def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry], lineup: Lineup) -> list[Standing]:

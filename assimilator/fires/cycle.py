@@ -8,16 +8,20 @@ from datetime import datetime
 from assimilator.fires import scoring, slots
 from assimilator.fires.knowledge import Knowledge, learn, with_layers
 from assimilator.fires.product import Product, product_of
-from assimilator.fires.scoring import BASELINE, Score, Standing
+from assimilator.fires.scoring import BASELINE, Score, Standing, still_standing
 from assimilator.fires.slots import PROMPT_RETRIES, Slot
 from assimilator.fires.steps import Step
-from assimilator.fires.summary import Summary, summarise
+from assimilator.fires.summary import Summary, observed_hour, summarise
 from assimilator.models.interface import AnyFireModel, FireForecast, Outlook
 from assimilator.models.scene import Change, ChangeKind, Scene
 from assimilator.work import rng_for
 from state import checkpoint
+from state.chunks import Packed
 from state.grid import Grid
 from state.observations import Raster
+from state.variable import Variable
+
+LONGEST_TASK_S = 15.0  # of CPU; after that a task leaves its other steps to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class Entry:
     errors: Mapping[str, float] = field(
         default_factory=dict
     )  # in a rebuild: as they were scored the first time
+    issue: datetime | None = None  # when the forecast that follows it is issued, if one is
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +43,8 @@ class Job:
     checkpoint: bytes | None
     entries: Sequence[Entry]
     standing: Sequence[Standing] = ()
-    issue: datetime | None = None  # when the forecast after the last entry is issued, if there is one
     rasters: Mapping[int, Raster] | None = None  # sent only on request: they are large and seldom needed
+    covered: Grid | None = None  # the grid that the rasters were cut to
     suspects: Mapping[str, str] = field(default_factory=dict)  # models to leave out, with the cause
 
 
@@ -51,16 +56,47 @@ class Saved:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    checkpoint: bytes
-    errors: Sequence[Mapping[str, float]]  # by entry
+class Issue:
+    time: datetime
+    grid: Grid
+    observed_hour: float
+    products: Mapping[str, Product]
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """What one entry gave."""
+
+    errors: Mapping[str, float]
     scores: list[Score]
     verified_until: datetime | None  # forecasts issued before this stand no longer
-    issued: datetime | None
-    products: Mapping[str, Product]
+    issue: Issue | None
     failures: Mapping[str, Slot]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    checkpoint: bytes
+    updates: Sequence[Update]  # of the job's first entries; never empty
     summary: Summary | None
     seconds: float
+
+    @property
+    def issued(self) -> datetime | None:
+        return next((update.issue.time for update in reversed(self.updates) if update.issue), None)
+
+    @property
+    def products(self) -> Mapping[str, Product]:
+        """Of the last issue."""
+        return next((update.issue.products for update in reversed(self.updates) if update.issue), {})
+
+    @property
+    def scores(self) -> list[Score]:
+        return [score for update in self.updates for score in update.scores]
+
+    @property
+    def failures(self) -> Mapping[str, Slot]:
+        return self.updates[-1].failures
 
 
 @dataclass(frozen=True)
@@ -85,56 +121,67 @@ def run(job: Job) -> Outcome | NeedsRasters | NeedsRebuild:
 def advance(job: Job) -> Outcome | NeedsRasters:
     began = time.process_time()
     saved: Saved = Saved() if job.checkpoint is None else checkpoint.loads(job.checkpoint)
-    known, states = saved.known, slots.slots_for(job.models, saved.slots)
+    known, raster_ids, states = saved.known, saved.raster_ids, slots.slots_for(job.models, saved.slots)
     states |= {name: states[name].failed(cause, PROMPT_RETRIES) for name, cause in job.suspects.items()}
-    standing, scores, errors, verified_until = list(job.standing), [], [], None
-    sequence, raster_ids, uncovered = _learn_all(saved, job)
-    if uncovered:
-        return NeedsRasters(max(uncovered, key=lambda grid: grid.rows * grid.columns * grid.cell**2))
+    standing, updates = list(job.standing), list[Update]()
 
-    for entry, (after, kind) in zip(job.entries, sequence, strict=True):
-        newest = dict(entry.errors)
-        if kind == "perimeter":
-            verified_until = entry.step.time
-            while standing and standing[0].issued < verified_until:
-                scored = scoring.score(standing.pop(0), known, after, verified_until, job.models)
-                scores += scored
-                newest = {score.row["model"]: score.row["error_ha"] for score in scored}
-        errors.append(newest)
-        states = _update(job, entry, states, _change(kind, known, after, newest), after.scene)
-        known = after
-
-    products = _forecast(job, known.scene, states, job.issue) if known.scene and job.issue else {}
-    return Outcome(
-        checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)),
-        errors=errors,
-        scores=scores,
-        verified_until=verified_until,
-        issued=job.issue if products else None,
-        products=products,
-        failures={name: replace(slot, state=None) for name, slot in states.items() if slot.cause},
-        summary=summarise(known.scene) if known.scene else None,
-        seconds=time.process_time() - began,
-    )
-
-
-def _learn_all(
-    saved: Saved, job: Job
-) -> tuple[list[tuple[Knowledge, ChangeKind]], tuple[int, ...], list[Grid]]:
-    """Comes before any model runs, so that asking for rasters wastes little."""
-    known, raster_ids, sequence, uncovered = saved.known, saved.raster_ids, [], []
     for entry in job.entries:
         after, kind = learn(known, entry.step)
         new_grid = known.scene is None or after.grid_number != known.grid_number
         if after.scene and entry.raster_ids and (new_grid or entry.raster_ids != raster_ids):
+            if job.rasters is None or job.covered != after.scene.grid:
+                if updates:
+                    break
+                return NeedsRasters(after.scene.grid)
             raster_ids = entry.raster_ids
-            if job.rasters is None:
-                uncovered.append(after.scene.grid)
-            else:
-                after = with_layers(after, [job.rasters[number] for number in raster_ids])
+            after = with_layers(after, [job.rasters[number] for number in raster_ids])
+
+        verified_until = entry.step.time if kind == "perimeter" else None
+        errors, scores = dict(entry.errors), []
+        while verified_until and standing and standing[0].issued < verified_until:
+            scored = scoring.score(standing.pop(0), known, after, verified_until, job.models)
+            scores += scored
+            errors = {score.row["model"]: score.row["error_ha"] for score in scored}
+        states = _update(job, entry, states, _change(kind, known, after, errors), after.scene)
         known = after
-        sequence.append((after, kind))
-    return sequence, raster_ids, uncovered
+        issue = (
+            _forecast(job, entry, known.scene, states, entry.issue) if known.scene and entry.issue else None
+        )
+        if issue:
+            standing = _with_issue(standing, issue)
+
+        failures = {name: replace(slot, state=None) for name, slot in states.items() if slot.cause}
+        updates.append(Update(errors, scores, verified_until, issue, failures))
+        if issue and time.process_time() - began > LONGEST_TASK_S:
+            break
+
+    last = job.entries[len(updates) - 1]
+    hour = (last.issue or last.step.released).timestamp() / 3600 if last.step.reissue else 0
+    return Outcome(
+        checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)),
+        updates=updates,
+        summary=summarise(known.scene, max(known.scene.hour, hour)) if known.scene else None,
+        seconds=time.process_time() - began,
+    )
+
+
+def _with_issue(standing: Sequence[Standing], issue: Issue) -> list[Standing]:
+    """As the store would hand them to the next task."""
+    rows = {
+        name: {key: packed for key, value in product.variables.items() if (packed := _as_row(value))}
+        for name, product in issue.products.items()
+        if name != BASELINE
+    }
+    same = next((each.rows for each in standing if each.issued == issue.time), {})
+    others = [each for each in standing if each.issued != issue.time]
+    new = Standing(issue.time, issue.grid, {**rows, **same})
+    return still_standing([*others, new], lambda each: each.issued, issue.observed_hour)
+
+
+def _as_row(variable: Variable | Packed) -> Packed | None:
+    if variable.dims[:1] != ("init_time",):
+        return None
+    return variable if isinstance(variable, Packed) else Packed.of(variable)
 
 
 def _change(
@@ -151,23 +198,30 @@ def _update(
 ) -> dict[str, Slot]:
     if scene is None:
         return states
+    # A bare reissue only starts the models that have no state.
+    is_bare = change is not None and change.before is change.after
     return {
-        name: slots.update(
+        name: states[name]
+        if is_bare and states[name].state is not None
+        else slots.update(
             states[name], model, scene, change, rng_for(job.fire_id, name, entry.number, "update")
         )
         for name, model in job.models.items()
     }
 
 
-def _forecast(job: Job, scene: Scene, states: dict[str, Slot], issued: datetime) -> dict[str, Product]:
+def _forecast(
+    job: Job, entry: Entry, scene: Scene, states: dict[str, Slot], issued: datetime
+) -> Issue | None:
     forecasts: dict[str, FireForecast] = {}
     for name, model in job.models.items():
         peers = {peer: forecasts[peer] for peer in getattr(model, "needs", ()) if peer in forecasts}
         outlook = Outlook(scene, max(issued.timestamp() / 3600, scene.hour), peers)
-        rng = rng_for(job.fire_id, name, job.entries[-1].number, "forecast")
+        rng = rng_for(job.fire_id, name, entry.number, "forecast")
         states[name], forecast = slots.forecast(states[name], model, outlook, rng)
         if forecast is not None:
             forecasts[name] = forecast
-    return {
+    products = {
         name: product_of(result, scene, issued) for name, result in forecasts.items() if name in job.published
     }
+    return Issue(issued, scene.grid, observed_hour(scene), products) if products else None

@@ -25,6 +25,7 @@ from state.writer import Commit
 
 HEAD_START_S = 600.0  # of a growing fire in the queue; finite, so that quiet ones are never starved
 _AGEING_S = 60.0
+_REISSUE_S = 10.0
 _THINNING_S = 3600.0
 _THINNED_A_TIDY = 5
 log = logging.getLogger(__name__)
@@ -42,7 +43,10 @@ class FireDesk:
         tracking: TrackingOptions | None = None,
         policy: Retention | None = None,
         listeners: Sequence[Listener] = (),
+        reissue_until: datetime | None = None,
     ) -> None:
+        """Live, forecasts are always reissued on the clock; in a replay, up to `reissue_until` if given."""
+        self._reissue_until = reissue_until
         self._store, self._lineup, self._live, self._policy, self._listeners = (
             store,
             lineup,
@@ -56,13 +60,15 @@ class FireDesk:
         self._waiting: dict[str, float] = {}  # since when
         self._raster_requests: dict[str, Grid] = {}
         self._to_thin: list[str] = []
-        self._next_ageing = self._next_thinning = 0.0
+        self._next_ageing = self._next_thinning = self._next_reissue = 0.0
+        self._models_started = False
+        self.polls = self._intake.polls
         for record in self.records.values():
             self._enqueue(record)
 
     def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
         steps_before = {fire_id: record.steps for fire_id, record in self.records.items()}
-        for record in self._intake.accept(feed, batch, now, commit):
+        for record in self._intake.accept(feed, batch, now, commit, self._reissue_until):
             if record.steps > steps_before.get(record.id, 0):
                 self._enqueue(record)
             self._save(record, commit)
@@ -111,6 +117,7 @@ class FireDesk:
         self._save(record, commit)
 
     def tidy(self, now: datetime, commit: Commit) -> None:
+        self._reissue(now, commit)
         idle = not self._waiting
         if time.monotonic() >= self._next_ageing:
             self._next_ageing = time.monotonic() + _AGEING_S
@@ -134,6 +141,17 @@ class FireDesk:
 
     def is_parked(self, record: FireRecord) -> bool:
         return record.done < record.steps and record.id not in self._waiting
+
+    def _reissue(self, now: datetime, commit: Commit) -> None:
+        fires = [] if self._models_started else self._intake.start_models(self._lineup.published, now, commit)
+        self._models_started = True
+        if self._live and time.monotonic() >= self._next_reissue:
+            due = self._intake.reissue(now, commit)
+            self._next_reissue = time.monotonic() + (0 if due else _REISSUE_S)
+            fires += due
+        for record in fires:
+            self._enqueue(record)
+            self._save(record, commit)
 
     def _enqueue(self, record: FireRecord) -> None:
         if record.done < record.steps:

@@ -34,7 +34,14 @@ def between(store: Store, start: datetime, end: datetime) -> Detections:
     return Detections.concatenate(part[(part.time >= first) & (part.time <= last)] for part in chunks)
 
 
+def since(store: Store, start: datetime) -> Detections:
+    return between(store, start, _latest(store))
+
+
 def newest(store: Store, days: int) -> Detections:
     """The last days that the archive holds."""
-    latest = datetime.fromtimestamp(max((last for _, last in store.json(_INDEX, [])), default=0), UTC)
-    return between(store, latest - timedelta(days=days), latest)
+    return since(store, _latest(store) - timedelta(days=days))
+
+
+def _latest(store: Store) -> datetime:
+    return datetime.fromtimestamp(max((last for _, last in store.json(_INDEX, [])), default=0), UTC)

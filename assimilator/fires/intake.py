@@ -2,18 +2,23 @@
 
 import logging
 from bisect import bisect, insort
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import islice
+from typing import NamedTuple
 
 from assimilator import set_aside
-from assimilator.fires import archive, hot_spot_archive
+from assimilator.fires import archive, hot_spot_archive, releases
+from assimilator.fires.overpasses import PolarHotSpots
+from assimilator.fires.polls import Polls
 from assimilator.fires.rasters import Rasters
 from assimilator.fires.record import FireRecord
-from assimilator.fires.steps import Observation, Step, group_steps, time_of
-from assimilator.tracking import Identity, Tracker, TrackingOptions, seen_span
-from state import checkpoint, geometry
-from state.observations import Batch, Detections, Perimeter, Weather, iso
+from assimilator.fires.schedule import Schedule
+from assimilator.fires.steps import Observation, Step, group_steps, release_of, time_of
+from assimilator.tracking import Identity, Routing, Tracker, TrackingOptions, seen_span
+from state import checkpoint, geometry, tables
+from state.observations import Batch, Detections, Incident, Perimeter, Weather, iso
 from state.store import Store
 from state.writer import Commit
 
@@ -21,8 +26,15 @@ TRACKER = "tracker/checkpoint"
 WEATHER_REACH_KM = 50.0
 FAR_WEATHER_REACH_KM = 100.0  # for a fire with no place nearer; stations beyond it tell nothing of growth
 WEATHER_LIFE = timedelta(days=7)
+MOST_REISSUES = 100  # in one commit
 _REBUILD_DAYS = 400
 log = logging.getLogger(__name__)
+
+
+class _Planned(NamedTuple):
+    last_release: datetime | None  # before these steps
+    steps: list[Step]
+    held: Step | None
 
 
 class Intake:
@@ -33,38 +45,108 @@ class Intake:
     ) -> None:
         self._store, self._records, self._live = store, records, live
         self.rasters = Rasters(store)
+        self.polls = Polls(store)
         self._tracker = self._load_tracker(options)
+        self._schedule = Schedule(timedelta(days=options.retire_days))
+        self._polar: PolarHotSpots | None = None
 
-    def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> list[FireRecord]:
-        span = seen_span(batch.detections) if len(batch.detections) else None
-        seen = hot_spot_archive.between(self._store, *span) if span else None
-        routing = self._tracker.route(feed, batch, now, seen)
-        set_aside.append(commit, feed, routing.set_aside, now)
-        if len(routing.detections):
-            hot_spot_archive.append(commit, self._store, routing.detections)
-        if routing.observations or routing.identities or len(routing.detections):
-            commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
+    def accept(
+        self, feed: str, batch: Batch, now: datetime, commit: Commit, reissue_until: datetime | None = None
+    ) -> list[FireRecord]:
+        """`reissue_until` is for a replay, whose reissues must take their places among the observations."""
+        now = now.replace(microsecond=0)
+        batch = releases.known_now(batch, now) if self._live else releases.known_when_first_seen(batch)
+        routing = self._route(feed, batch, now, commit)
         news: dict[str, list[Observation]] = {
             key: list(items) for key, items in routing.observations.items() if items
         }
         for fire_id in news.keys() - self._records.keys():
             self._records[fire_id] = FireRecord(fire_id, *_place(news[fire_id][0]))
         changed = {record.id: record for record in self._identify(routing.identities)}
+        for fire_id in routing.merged.keys() & self._records.keys():
+            record = self._records[fire_id]
+            record.merged_at, record.scored_until = iso(routing.merged[fire_id]), None
+        drawn = (item for items in news.values() for item in items if isinstance(item, Perimeter))
+        self.polls.add([now] if self._live else map(release_of, (*drawn, *routing.incidents)), commit)
         for fire_id, weather in self._share_weather(batch.weather, news):
             news.setdefault(fire_id, []).append(weather)
-        steps = {fire_id: group_steps(observations) for fire_id, observations in news.items()}
+        steps = {key: group_steps(items, now if self._live else None) for key, items in news.items()}
         known = self.rasters.count
         set_aside.append(commit, feed, self.rasters.add(batch.rasters, commit), now)
         for fire_id in self._with_new_rasters(known):
-            steps.setdefault(fire_id, [Step(now.replace(microsecond=0))])
-        for fire_id, fresh in steps.items():
-            if self._live:  # a wrong time zone must not put the fire ahead of its own forecasts
-                soon = now.replace(microsecond=0) + timedelta(seconds=1)
-                fresh = [replace(step, time=min(step.time, soon)) for step in fresh]
-            archive.append_steps(commit, fire_id, fresh, datetime.now(UTC), self.rasters.count)
-            changed[fire_id] = self._records[fire_id]
-            changed[fire_id].steps += len(fresh)
-        return list(changed.values())
+            steps.setdefault(fire_id, [Step(now)])
+        if self._live:  # a wrong time zone must not put the fire ahead of its own forecasts
+            soon = now + timedelta(seconds=1)
+            steps = {key: [replace(s, time=min(s.time, soon)) for s in own] for key, own in steps.items()}
+        planned = {
+            record.id: self._plan(record, steps.get(record.id, ()), reissue_until)
+            for record in (self._records.values() if reissue_until else map(self._records.__getitem__, steps))
+        }
+        return list((changed | self._append(planned, routing.detections, commit)).values())
+
+    def reissue(self, now: datetime, commit: Commit) -> list[FireRecord]:
+        """Live: gives a step to the fires whose forecast is about to grow too old, some at a time."""
+        now = now.replace(microsecond=0)
+        due = (r for r in self._records.values() if r.done == r.steps and self._schedule.is_due(r, now))
+        return self._reissue_at({record.id: now for record in islice(due, MOST_REISSUES)}, commit)
+
+    def start_models(self, names: Set[str], now: datetime, commit: Commit) -> list[FireRecord]:
+        """Gives a step to the fires that some model has never tried. A replay adds to their newest issue."""
+        times = {
+            r.id: now.replace(microsecond=0) if self._live else datetime.fromisoformat(r.issued)
+            for r in self._records.values()
+            if r.issued and r.done == r.steps and names - {*r.forecasts, *r.failures}
+            if self._schedule.is_followed(r, now)
+        }
+        return self._reissue_at(times, commit)
+
+    def _reissue_at(self, times: Mapping[str, datetime], commit: Commit) -> list[FireRecord]:
+        planned = {}
+        for fire_id, time in times.items():
+            record = self._records[fire_id]
+            planned[fire_id] = _Planned(_time(record.released), [Step(time, reissue=True)], None)
+            record.released = iso(time) if self._live else record.released
+        return list(self._append(planned, Detections.empty(), commit).values())
+
+    def _route(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> Routing:
+        span = seen_span(batch.detections) if len(batch.detections) else None
+        seen = hot_spot_archive.between(self._store, *span) if span else None
+        routing = self._tracker.route(feed, batch, now, seen)
+        set_aside.append(commit, feed, routing.set_aside, now)
+        if len(routing.detections):
+            hot_spot_archive.append(commit, self._store, routing.detections)
+        if routing.incidents:
+            commit.append(tables.incident_rows(archive.INCIDENTS, routing.incidents))
+        if routing.observations or routing.identities or routing.incidents or len(routing.detections):
+            commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
+        return routing
+
+    def _plan(self, record: FireRecord, news: Sequence[Step], reissue_until: datetime | None) -> _Planned:
+        return _Planned(_time(record.released), *self._schedule.steps(record, news, reissue_until))
+
+    def _append(
+        self, planned: Mapping[str, _Planned], detections: Detections, commit: Commit
+    ) -> dict[str, FireRecord]:
+        """Stores the steps, each with the overpasses that have become known since the one before."""
+        earliest = min((step.released for plan in planned.values() for step in plan.steps), default=None)
+        if earliest and self._polar is None:
+            self._polar = PolarHotSpots(self._store, earliest)
+        if self._polar is not None:
+            self._polar.add(detections)
+        for fire_id, (last, steps, held) in planned.items():
+            record = self._records[fire_id]
+            if steps and self._polar is not None:
+                for n, step in enumerate(steps):
+                    passes = self._polar.passes(record.lon, record.lat, last, step.released)
+                    steps[n], last = replace(step, passes=passes), max(step.released, last or step.released)
+                archive.append_steps(commit, record, steps, datetime.now(UTC), self.rasters.count)
+            if held:
+                archive.hold(commit, record, held)
+        if not self._live:
+            self._polar = None
+        elif self._polar is not None and earliest:
+            self._polar.forget_before(earliest)
+        return {key: self._records[key] for key, plan in planned.items() if plan.steps or plan.held}
 
     def age(self, now: datetime, commit: Commit) -> list[FireRecord]:
         changed = self._identify(self._tracker.age(now))
@@ -92,7 +174,7 @@ class Intake:
         for record in self._records.values() if by_fire else ():
             here = (record.lon, record.lat)
             offers = [(0.0, weather) for weather in by_fire.get(record.id, ())]
-            seen = sorted(map(time_of, news.get(record.id, ())))
+            seen = sorted(time_of(item) for item in news.get(record.id, ()) if not isinstance(item, Incident))
             if record.steps == 0:
                 record.weather_issued = iso(seen[0] - WEATHER_LIFE)
             if record.last_observed:
@@ -133,7 +215,12 @@ class Intake:
             )
             for r in self._records.values()
         )
-        return Tracker.rebuild(options, fires, hot_spot_archive.newest(self._store, _REBUILD_DAYS))
+        spots = hot_spot_archive.newest(self._store, _REBUILD_DAYS)
+        return Tracker.rebuild(options, fires, spots, tables.read_incidents(self._store, archive.INCIDENTS))
+
+
+def _time(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
 
 
 def _place(observation: Observation) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import cast
 
 import numpy as np
@@ -11,22 +11,26 @@ from shapely import MultiPolygon
 
 from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for
 from assimilator.fires.inputs import layers_on, merge_weather
-from assimilator.fires.steps import Step
+from assimilator.fires.overpasses import Passes
+from assimilator.fires.steps import Step, is_mapping
 from assimilator.models.scene import (
     HOT_SPOT_HOURS,
     OUTLINES_KEPT,
+    REPORTS_KEPT,
     UNMAPPED_HOT_SPOT_HOURS,
     ChangeKind,
     HotSpots,
     Outline,
+    Report,
     Scene,
 )
 from state import geometry
 from state.grid import Grid
-from state.observations import Detections, Perimeter, Raster, Weather
+from state.observations import Control, Detections, Perimeter, Raster, Weather
 
 LEAP = 3.0
 DENIALS = 2
+DENIED_AGAIN_AFTER = timedelta(hours=12)  # as long as a live feed waits to repeat a shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Knowledge:
     grid_number: int = 0
     detections: Detections = field(default_factory=Detections.empty)  # the recent ones
     weather: Weather | None = None
+    reports: tuple[Report, ...] = ()
+    passes: Passes = field(default_factory=Passes)
     doubt: "Doubt | None" = None
     retractions: int = 0  # when it rises, what the models have learnt is false
 
@@ -48,10 +54,13 @@ class Doubt:
     time: datetime
     without: Knowledge  # as if it had never come
     denials: int = 0
+    denied: datetime | None = None  # by its source's newest perimeter
 
 
 def learn(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     """The burn never shrinks, unless a source follows a leap with two perimeters that are as before it."""
+    if step.reissue and step.is_empty:
+        return known, "inputs"
     after, kind = _fold(known, step)
     if known.doubt is not None:
         return _weigh(known.doubt, after, step), kind
@@ -70,41 +79,75 @@ def _weigh(doubt: Doubt, known: Knowledge, step: Step) -> Knowledge:
         for p in step.perimeters
         if p.origin == doubt.origin and p.time > doubt.time
     ]
-    denials = doubt.denials + (_union(shapes).area > without.burn.area / 2)  # a fragment denies nothing
-    if denials < DENIALS:
-        return replace(known, doubt=replace(doubt, without=without, denials=denials))
+    denies = _union(shapes).area > without.burn.area / 2  # a fragment denies nothing
+    if doubt.denied and not shapes:  # a listing repeats the newest shape
+        denies = any(listed.time - doubt.denied >= DENIED_AGAIN_AFTER for listed in step.incidents)
+    if doubt.denials + denies < DENIALS:
+        denied = (step.time if denies else None) if shapes else doubt.denied
+        doubt = replace(doubt, without=without, denials=doubt.denials + denies, denied=denied)
+        return replace(known, doubt=doubt)
     return replace(without, grid_number=known.grid_number + 1, retractions=known.retractions + 1)
 
 
 def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     hour = step.time.timestamp() / 3600
-    mapped = [p for p in step.perimeters if p.time_basis != "unchanged" or known.scene is None]
-    kind: ChangeKind = "hot_spots" if len(step.detections) else "unchanged" if step.perimeters else "inputs"
+    latest = max(hour, step.released.timestamp() / 3600)  # a wrong time zone can date a row later
+    mapped = [p for p in step.perimeters if is_mapping(p) or known.scene is None]
+    listed = [min(item.time.timestamp() / 3600, latest) for item in (*step.perimeters, *step.incidents)]
+    kind: ChangeKind = "hot_spots" if len(step.detections) else "unchanged" if listed else "inputs"
+    reports = _reports_after(known, step, listed)
     if mapped:
         kind = "revision" if known.scene and hour <= known.scene.outlines[-1].hour else "perimeter"
         known = _add_perimeters(known, mapped, hour)
-    detections = Detections.concatenate([known.detections, step.detections])
-    weather = merge_weather(known.weather, step.weather)
     scene = known.scene
-    now = max(hour, scene.hour) if scene else hour
+    newest = max([*listed, *(_hours(rows).max(initial=0) for rows in (step.detections, step.passes))])
+    now = float(max(min(newest, latest), 0 if step.reissue else hour, scene.hour if scene else 0))
     mapped_hour = scene.outlines[-1].hour if scene else now
     oldest = max(min(now - HOT_SPOT_HOURS, mapped_hour), now - UNMAPPED_HOT_SPOT_HOURS)
-    detections = detections[_hours(detections) > oldest]
+    detections = Detections.concatenate([known.detections, step.detections])
+    in_order = np.argsort(detections.time, kind="stable")
+    detections = detections[in_order[_hours(detections)[in_order] > oldest]]
+    passes = Passes.concatenate([known.passes, step.passes]).merged()
+    passes = passes[_hours(passes) > now - HOT_SPOT_HOURS]
+    weather = merge_weather(known.weather, step.weather)
     if scene is not None:
         x, y = geometry.projection(scene.grid.crs)(detections.lon, detections.lat)
-        spots = HotSpots(
-            _hours(detections),
-            x,
-            y,
-            detections.frp.astype(float),
-            detections.pixel_m.astype(float),
-            detections.geostationary,
+        frp, pixel_m = detections.frp.astype(float), detections.pixel_m.astype(float)
+        scene = replace(
+            scene,
+            hour=now,
+            hot_spots=HotSpots(_hours(detections), x, y, frp, pixel_m, detections.geostationary),
+            weather=weather,
+            unchanged_hour=max([scene.unchanged_hour, *listed]),
+            reports=reports,
+            contained=reports[-1].contained if reports else None,
+            overpasses=passes.for_scene(),
         )
-        scene = replace(scene, hour=now, hot_spots=spots, weather=weather)
-        if step.perimeters and hour >= scene.unchanged_hour:
-            stated = [p.contained for p in step.perimeters if p.contained is not None]
-            scene = replace(scene, unchanged_hour=hour, contained=stated[-1] if stated else scene.contained)
-    return _regrid(replace(known, scene=scene, detections=detections, weather=weather)), kind
+    after = replace(
+        known, scene=scene, detections=detections, weather=weather, reports=reports, passes=passes
+    )
+    return _regrid(after), kind
+
+
+def _reports_after(known: Knowledge, step: Step, hours: Sequence[float]) -> tuple[Report, ...]:
+    """What a listing leaves out stays as it was. One that is older than the last listing is ignored."""
+    stated = [("", p.contained, None) for p in step.perimeters]
+    reports = list(known.reports)
+    last_listed = known.scene.unchanged_hour if known.scene else 0
+    said = zip(
+        hours, [*stated, *((i.status, i.contained, i.reported_ha) for i in step.incidents)], strict=True
+    )
+    for hour, (status, contained, size) in sorted(said, key=lambda pair: pair[0]):
+        last = reports[-1] if reports else Report(0)
+        report = Report(
+            hour,
+            cast(Control, status) or last.status,
+            last.contained if contained is None else contained,
+            last.reported_ha if size is None else size,
+        )
+        if hour >= max(last_listed, last.hour) and report != replace(last, hour=hour):
+            reports = [*(earlier for earlier in reports if earlier.hour < hour), report]
+    return tuple(reports[-REPORTS_KEPT:])
 
 
 def _regrid(known: Knowledge) -> Knowledge:
@@ -127,19 +170,26 @@ def with_layers(known: Knowledge, rasters: Sequence[Raster]) -> Knowledge:
 
 def scenes(steps: Iterable[Step], rasters: Sequence[Raster] = ()) -> Iterator[tuple[ChangeKind, Scene]]:
     """The scene after each step, from the first perimeter on: a fire's history with no store and no models."""
+    return ((kind, scene) for _, kind, scene in history(steps, rasters))
+
+
+def history(
+    steps: Iterable[Step], rasters: Sequence[Raster] = ()
+) -> Iterator[tuple[Step, ChangeKind, Scene]]:
+    """As `scenes`, each with its step, whose release is the time of the forecast."""
     known = Knowledge()
     for step in steps:
         retractions = known.retractions
         known, kind = learn(known, step)
         kind = kind if known.retractions == retractions else "revision"
-        if known.scene is not None and not known.scene.layers:
+        if known.scene is not None and rasters and not known.scene.layers:
             known = with_layers(known, rasters)
         if known.scene is not None:
-            yield kind, known.scene
+            yield step, kind, known.scene
 
 
-def _hours(detections: Detections) -> np.ndarray:
-    return detections.time.astype(np.int64) / 3600
+def _hours(rows: Detections | Passes) -> np.ndarray:
+    return rows.time.astype(np.int64) / 3600
 
 
 def _union(shapes: Iterable[MultiPolygon]) -> MultiPolygon:

@@ -3,21 +3,18 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 
-from assimilator.fires.cycle import Outcome
+from assimilator.fires.cycle import Issue, Outcome
 from assimilator.fires.record import MEAN_SCORES, FireRecord
-from assimilator.fires.scoring import Score
+from assimilator.fires.scoring import Score, still_standing
 from assimilator.fires.summary import Summary
 from state import tables
 from state.datasets import Append
 from state.observations import iso
 from state.writer import Commit
-
-STANDS_FOR = timedelta(days=4)  # the last lead, and a day for the perimeter to be published
-_MOST_STANDING = 64
 
 
 def updates_path(fire_id: str) -> str:
@@ -25,7 +22,7 @@ def updates_path(fire_id: str) -> str:
 
 
 def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
-    first, record.done = record.done, record.done + len(outcome.errors)
+    first, record.done = record.done, record.done + len(outcome.updates)
     commit.put(record.checkpoint_key, outcome.checkpoint)
     record.failures = {
         name: {"count": slot.failures, "cause": slot.cause} for name, slot in outcome.failures.items()
@@ -34,23 +31,25 @@ def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
         record.published = record.done
         _log_updates(record, first, outcome, commit)
         _add_scores(record, outcome.scores, commit)
-        if outcome.verified_until:
-            record.standing = [
-                entry for entry in record.standing if entry["issued"] >= iso(outcome.verified_until)
-            ]
+        for update in outcome.updates:
+            if update.verified_until:
+                record.standing = [e for e in record.standing if e["issued"] >= iso(update.verified_until)]
+            if update.issue:
+                _add_forecasts(record, update.issue, commit)
     if outcome.summary and record.done == record.published:
         _describe(record, outcome.summary)
-        if outcome.issued:
-            _add_forecasts(record, outcome, outcome.issued, outcome.summary, commit)
 
 
 def _log_updates(record: FireRecord, first: int, outcome: Outcome, commit: Commit) -> None:
-    shared = {
-        "committed": datetime.now(UTC),
-        "cpu_seconds": outcome.seconds / len(outcome.errors),
-        "failures": "; ".join(f"{name}: {slot.cause}" for name, slot in outcome.failures.items()),
-    }
-    rows = [shared | {"errors": json.dumps(errors)} for errors in outcome.errors]
+    rows = [
+        {
+            "committed": datetime.now(UTC),
+            "cpu_seconds": outcome.seconds / len(outcome.updates),
+            "failures": "; ".join(f"{name}: {slot.cause}" for name, slot in update.failures.items()),
+            "errors": json.dumps(update.errors),
+        }
+        for update in outcome.updates
+    ]
     if commit.append(tables.records(updates_path(record.id), rows)) != first:
         raise ValueError(f"fire {record.id}: its record and its log of updates disagree")
 
@@ -78,12 +77,12 @@ def _describe(record: FireRecord, summary: Summary) -> None:
     record.outline, record.box = summary.outline, list(summary.box)
 
 
-def _add_forecasts(
-    record: FireRecord, outcome: Outcome, issued: datetime, summary: Summary, commit: Commit
-) -> None:
-    record.issued = iso(issued)
-    for model, product in outcome.products.items():
-        last = record.forecasts.get(model, {"number": -1, "layout": None})
+def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
+    record.issued = iso(issue.time)
+    for model, product in issue.products.items():
+        last = record.forecasts.get(model, {"number": -1, "layout": None, "issued": None})
+        if last["issued"] == record.issued:  # the issue was repeated for a model that is new
+            continue
         number = last["number"] + (last["layout"] != product.layout)
         path = f"fires/{record.id}/forecast/{model}/{number}"
         row = commit.append(
@@ -99,9 +98,13 @@ def _add_forecasts(
             "diagnostics": product.diagnostics,
             "lacked": list(product.lacked),
         }
-    rows = {model: [record.forecasts[model][key] for key in ("path", "row")] for model in outcome.products}
-    # By the observations' time, not the clock's, which may have jumped.
-    oldest = iso(datetime.fromtimestamp(summary.observed_hour * 3600, UTC) - STANDS_FOR)
-    standing = [entry for entry in record.standing if entry["issued"] >= oldest]
-    standing.append({"issued": record.issued, "grid": asdict(summary.grid), "rows": rows})
-    record.standing = sorted(standing, key=lambda entry: entry["issued"])[-_MOST_STANDING:]
+    rows = {
+        model: [newest["path"], newest["row"]]
+        for model, newest in record.forecasts.items()
+        if newest["issued"] == record.issued
+    }
+    standing = [entry for entry in record.standing if entry["issued"] != record.issued]
+    standing.append({"issued": record.issued, "grid": asdict(issue.grid), "rows": rows})
+    record.standing = still_standing(
+        standing, lambda entry: datetime.fromisoformat(entry["issued"]), issue.observed_hour
+    )

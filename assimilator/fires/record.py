@@ -29,6 +29,13 @@ class FireRecord:
     waiting_since: float | None = None  # seconds since 1970
     weather_issued: str = ""  # of the newest that is stored
 
+    released: str | None = None  # of the newest step
+    mapped: str | None = None  # the time of the newest perimeter that is stored
+    alive: str | None = None  # and of the newest perimeter, hot spot or rise in reported size
+    merged_at: str | None = None
+    report: dict[str, Any] = field(default_factory=dict)  # the agency's newest words
+    held: dict[str, int] = field(default_factory=dict)  # by table: its last rows, which await a step
+
     last_observed: str | None = None
     area_ha: float = 0.0
     contained: float | None = None
@@ -40,9 +47,17 @@ class FireRecord:
     forecasts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: its newest
     standing: list[dict[str, Any]] = field(default_factory=list)  # forecasts that await a perimeter
     scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: running sums
+    scored_until: str | None = None  # by day; None after news that may change those scores
+    daily_scores: list[dict[str, Any]] = field(default_factory=list)  # by model and lead: sums
     failures: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model, or "task"
     rebuilds: int = 0
     thinned: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: how far retention has come
+
+    def __post_init__(self) -> None:
+        """A record of format 1 has no schedule, so one is taken from its newest forecast."""
+        if self.released is None and self.last_observed:
+            self.released = self.issued or self.last_observed
+            self.mapped = self.alive = self.last_observed
 
     @classmethod
     def load_all(cls, store: Store) -> dict[str, "FireRecord"]:

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from pydantic import BaseModel, field_validator
 
-from assimilator.fires.publishing import STANDS_FOR
 from assimilator.fires.record import FireRecord
+from assimilator.fires.scoring import STANDS_FOR
 from state.durations import Duration
 from state.store import Store
 from state.writer import Commit

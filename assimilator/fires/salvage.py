@@ -1,10 +1,12 @@
 """Loads every fire's record. One that is damaged is made anew from the fire's datasets."""
 
 import logging
+from datetime import timedelta
 
 from assimilator.fires import archive
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.record import FireRecord
+from assimilator.fires.schedule import Schedule
 from state import geometry
 from state.errors import StoreError
 from state.observations import iso, to_datetime
@@ -29,6 +31,12 @@ def load_records(store: Store) -> dict[str, FireRecord]:
 
 def _count_rows(store: Store, record: FireRecord) -> FireRecord:
     record.steps = store.rows(archive.path_of(record.id, "steps"))
+    steps = archive.fire_steps(store, record.id)
+    Schedule(timedelta(0)).steps(record, steps, reissue_until=None)
+    for table in ("perimeters", "incidents"):
+        taken = sum(len(getattr(step, table)) for step in steps)
+        record.held[table] = store.rows(archive.path_of(record.id, table)) - taken
+    record.released = iso(max(step.released for step in steps))
     record.published = store.rows(updates_path(record.id))
     folder = f"fires/{record.id}/forecast"
     for model in store.children(folder):

@@ -1,9 +1,9 @@
 """Scores forecasts against the perimeter that follows them, on ground that had not yet burned."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Any
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
@@ -22,6 +22,10 @@ SCORED = ("burn_probability", "member_arrival_hour")
 RELIABILITY_EDGES = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
 GROWTH_CLASSES = np.array([0.001, 0.01, 0.03, 0.1, 0.3, 1.0])
 """The edges of the RPS's ordered classes: new ground as a share of the area burnt before."""
+STANDS_FOR = timedelta(days=4)  # the last lead, and a day for the perimeter to be published
+_MOST_STANDING = 64
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,12 @@ class _Truth:
     grew: NDArray[np.bool_]  # for each unburnt cell
     off_grid: float  # new ground beyond the grid, in cells: always a miss
     cell_ha: float
+
+
+def still_standing(issues: Iterable[T], issued: Callable[[T], datetime], observed_hour: float) -> list[T]:
+    """Oldest first. By the observations' time, not the clock's, which may have jumped."""
+    oldest = datetime.fromtimestamp(round(observed_hour * 3600), UTC) - STANDS_FOR
+    return sorted((issue for issue in issues if issued(issue) >= oldest), key=issued)[-_MOST_STANDING:]
 
 
 def score(

@@ -24,21 +24,26 @@ class Summary:
     contained: float | None
 
 
-def summarise(scene: Scene) -> Summary:
+def summarise(scene: Scene, hour: float) -> Summary:
+    """At an hour that is no earlier than the scene's."""
     newest, crs = scene.outlines[-1], scene.grid.crs
     outline = geometry.to_degrees(newest.shape.simplify(scene.grid.cell / 2), crs)
     rounded = shapely.orient_polygons(shapely.set_precision(outline, 1e-6))
-    before = [o.area_ha for o in scene.outlines if o.hour < scene.hour - GROWING_HOURS]
+    before = [o.area_ha for o in scene.outlines if o.hour < hour - GROWING_HOURS]
     heat = float(scene.hot_spots.hour.max(initial=-np.inf))
     return Summary(
         grid=scene.grid,
         box=box_of_grid(scene.grid),
         outline=shapely.geometry.mapping(geometry.polygons_of(rounded)),
         area_ha=newest.area_ha,
-        observed_hour=max(newest.hour, heat),
-        growing=not before or newest.area_ha > 1.01 * before[-1] or heat > scene.hour - GROWING_HOURS,
+        observed_hour=observed_hour(scene),
+        growing=not before or newest.area_ha > 1.01 * before[-1] or heat > hour - GROWING_HOURS,
         contained=scene.contained,
     )
+
+
+def observed_hour(scene: Scene) -> float:
+    return float(scene.hot_spots.hour.max(initial=scene.outlines[-1].hour))
 
 
 def box_of_grid(grid: Grid) -> geometry.Box:

@@ -12,7 +12,7 @@ from assimilator.tracking.identity import Identity, Status
 from assimilator.tracking.space import Plane
 
 GROWTH_M2 = 30e4  # two VIIRS pixels: less is the jitter of pixels over the same ground
-HANDED_OVER_S = DAY
+HANDED_OVER_S = 4 * DAY  # as far back as the models look
 NEVER = -(2**62)
 
 
@@ -36,6 +36,7 @@ class Fire:
     grown: int = NEVER
     grown_m2: float = 0.0
     still_days: int = 0  # days with hot spots since it last grew
+    reported_ha: float = 0.0  # the most that its agency has stated
     recent: Rows = field(default_factory=lambda: np.empty(0, ROW))  # for the agency that may name it
 
     @property
@@ -66,7 +67,7 @@ class Fire:
     def unpack(cls, packed: bytes) -> "Fire":
         header, _, body = packed.partition(b"\n")
         origin, length, values = json.loads(header)
-        plain = dict(zip(_PLAIN, values, strict=True))
+        plain = dict(zip(_PLAIN, values, strict=False))  # an older snapshot lacks the last ones
         plain["aliases"] = tuple(plain["aliases"])
         shape, recent = shapely.from_wkb(body[:length]), np.frombuffer(body[length:], ROW)
         return cls(plane=Plane(*origin), shape=shape, recent=recent, **plain)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from assimilator.tracking import outline
 from assimilator.tracking.candidates import Candidates, is_fire, is_fixed
-from assimilator.tracking.fire import Fire
+from assimilator.tracking.fire import HANDED_OVER_S, Fire
 from assimilator.tracking.hot_spots import (
     COARSE_PIXEL_M,
     DAY,
@@ -19,9 +19,9 @@ from assimilator.tracking.hot_spots import (
     Rows,
     pixel_sizes,
     points_of,
-    to_detections,
 )
 from assimilator.tracking.identity import free_id, place_name
+from assimilator.tracking.listings import Listings
 from assimilator.tracking.register import WAKES_WITHIN_DAYS, Register
 from assimilator.tracking.sources import LEARNT_DAYS, Sources
 from assimilator.tracking.space import Plane
@@ -29,7 +29,8 @@ from state.observations import Perimeter
 
 TRACKED = "tracked"
 ACTIVE_REACH_M, IDLE_REACH_M = 2500.0, 1000.0  # from a perimeter to its hot spots, as in NASA FEDS
-AGENCY_SILENT_S = 3 * DAY
+LONGEST_RUN_M = 10_000.0  # between two sightings of a mapped fire; a guess
+RUNS_WITHIN_DAYS = 2
 STILL_DAYS = 10  # a fire that is alight on so many days without growing is a fixed source
 
 Seen = dict[Fire, list[Rows]]  # in one overpass
@@ -40,6 +41,7 @@ class Follower:
     register: Register
     candidates: Candidates
     sources: Sources
+    listings: Listings
 
     def follow(self, time: int, clusters: list[Cluster]) -> None:
         """Takes in one overpass."""
@@ -57,11 +59,12 @@ class Follower:
 
     def _attach(self, cluster: Cluster, time: int, seen: Seen) -> bool:
         """Gives each hot spot to the nearest of the fires that reach its cluster, active ones first."""
-        if not self.register.near(cluster.centre, cluster.radius + ACTIVE_REACH_M):
+        if not self.register.near(cluster.centre, cluster.radius + LONGEST_RUN_M):
             return False
         options = self.register.options
         fires = self._reaching(cluster, time, options.quiet_days, ACTIVE_REACH_M)
         fires = fires or self._reaching(cluster, time, options.retire_days, IDLE_REACH_M)
+        fires = fires or self._running_to(cluster, time)
         if len(fires) == 1:
             seen.setdefault(fires[0], []).append(cluster.rows)
         elif fires:
@@ -77,10 +80,18 @@ class Follower:
             for fire in self.register.near(cluster.centre, cluster.radius + reach)
             if not fire.merged_into
             and fire.idle_days(time) <= days
-            and fire.first - time <= DAY
+            and fire.first - time <= (HANDED_OVER_S if fire.aliases else DAY)
             and _within(fire, cluster.points, reach).any()
         ]
         return sorted(fires, key=lambda fire: (not fire.aliases, -fire.active))
+
+    def _running_to(self, cluster: Cluster, time: int) -> list[Fire]:
+        """A large mapped fire can run its own width beyond a stale perimeter between two overpasses."""
+        return [
+            fire
+            for fire in self._reaching(cluster, time, RUNS_WITHIN_DAYS, LONGEST_RUN_M)
+            if fire.aliases and _within(fire, cluster.points, fire.shape.area**0.5).any()
+        ]
 
     def _place(self, cluster: Cluster, time: int, seen: Seen) -> None:
         """A loose cluster joins a fire that has just reached it, starts or wakes one, or waits."""
@@ -141,6 +152,8 @@ class Follower:
             smaller, larger = sorted([fire, other], key=lambda f: (bool(f.aliases), f.shape.area))
             if larger.shape.intersects(larger.plane.from_plane(smaller.shape, smaller.plane)):
                 larger.active = max(larger.active, smaller.active)
+                if larger.aliases:
+                    self.register.deliver_overpasses(larger, smaller.recent)
                 self.register.merge(smaller, larger)
                 if smaller in seen:
                     seen.setdefault(larger, []).extend(seen.pop(smaller))
@@ -148,13 +161,13 @@ class Follower:
 
     def _report(self, fire: Fire, rows: Rows) -> None:
         time = int(rows["time"].max())
-        self.register.deliver(fire, to_detections(rows))
+        self.register.deliver_rows(fire, rows)
         fire.remember(rows)
         grew = fire.note_growth(time)
         if fire.still_days >= STILL_DAYS:
             self.sources.add_fixed(points_of(rows), pixel_sizes(rows), time, LEARNT_DAYS)
         if fire.aliases:
-            outlined = grew and time - fire.mapped > AGENCY_SILENT_S
+            outlined = grew and self.listings.is_dropped(fire, time)
         else:
             outlined = grew or not time - DAY <= fire.finely_seen < time
         if outlined and not (shape := fire.plane.to_degrees(fire.shape)).is_empty:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from assimilator.tracking.space import Point, on_sphere
-from state.observations import Detections, to_datetime
+from state.observations import Detections, to_datetime, to_datetime64
 
 DAY = 86_400  # times are seconds since 1970
 VIIRS_PIXEL_M = 375.0
@@ -22,7 +22,9 @@ REPROCESSED_WITHIN_S = 360  # a granule: some products time a pixel by its scan,
 FINE_LINK_M, COARSE_LINK_M = 1500.0, 3000.0  # between centres: three or two dark pixels may lie between
 _ROWS_AT_ONCE = 20_000
 
-_COLUMNS = {name: values.dtype for name, values in Detections.empty().columns().items()} | {"time": "i8"}
+_COLUMNS = {
+    name: values.dtype for name, values in Detections.empty().columns().items() if name != "first_seen"
+} | {"time": "i8"}
 ROW = np.dtype(list(_COLUMNS.items()))
 Rows = NDArray[np.void]
 
@@ -39,13 +41,15 @@ class Cluster:
 
 def to_rows(detections: Detections) -> Rows:
     rows = np.empty(len(detections), ROW)
-    for name, values in detections.columns().items():
-        rows[name] = values
+    for name in _COLUMNS:
+        rows[name] = getattr(detections, name)
     return rows
 
 
-def to_detections(rows: Rows) -> Detections:
+def to_detections(rows: Rows, first_seen: datetime | None = None) -> Detections:
     columns = {name: rows[name].copy() for name in _COLUMNS}
+    if first_seen:
+        columns["first_seen"] = np.full(len(rows), to_datetime64(first_seen))
     return Detections(**columns | {"time": columns["time"].view("datetime64[s]")})
 
 
@@ -74,11 +78,30 @@ def seen_span(detections: Detections) -> tuple[datetime, datetime]:
     return to_datetime(detections.time.min()) - margin, to_datetime(detections.time.max()) + margin
 
 
-def complete_by(detections: Detections, until: datetime) -> NDArray[np.bool_]:
-    """The hot spots up to a time, without an overpass that it would cut in two."""
-    rows = to_rows(detections)
-    minute = minute_of(rows)
-    return minute < minute[rows["time"] > until.timestamp()].min(initial=np.iinfo(np.int64).max)
+def distinct_by_release(
+    rows: Rows, first_seen: NDArray[np.datetime64], seen: Rows
+) -> dict[datetime | None, Rows]:
+    """What each release adds to those before it. Rows with no `first_seen` come first, under None."""
+    earlier = len(seen)
+    stamps, release = np.unique(first_seen.astype(np.int64), return_inverse=True)
+    order = np.argsort(release, kind="stable")
+    edges = np.searchsorted(release[order], np.arange(stamps.size + 1))
+    kept = np.concatenate([seen, rows], dtype=ROW)
+    latest = np.empty(stamps.size, np.int64)  # of all rows that are kept by the end of each release
+    starts, found = [0], {}
+    newest = int(seen["time"].max(initial=-DAY))
+    for number, stamp in enumerate(stamps.view("datetime64[s]")):
+        new = rows[order[edges[number] : edges[number + 1]]]
+        low, high = new["time"].min() - REPROCESSED_WITHIN_S, new["time"].max() + REPROCESSED_WITHIN_S
+        recent = kept[starts[np.searchsorted(latest[:number], low)] : earlier]
+        new = distinct(new, recent[(recent["time"] >= low) & (recent["time"] <= high)])
+        kept[earlier : earlier + len(new)] = new
+        earlier += len(new)
+        latest[number] = newest = int(new["time"].max(initial=newest))
+        starts.append(earlier)
+        if len(new):
+            found[None if np.isnat(stamp) else to_datetime(stamp)] = new
+    return found
 
 
 def distinct(new: Rows, seen: Rows) -> Rows:

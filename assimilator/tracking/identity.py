@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 from itertools import count
 from typing import Literal
 
-from state.observations import Detections, Perimeter, SetAside
+from state.observations import Detections, Incident, Perimeter, SetAside
 
 Status = Literal["active", "quiet", "retired", "merged"]
+Routed = Perimeter | Detections | Incident
 
 _SAFE_SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,79}")
 _DEVICE_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d")  # no folder can have these names on Windows
@@ -30,10 +31,12 @@ class Identity:
 class Routing:
     """What was new in a batch."""
 
-    observations: dict[str, list[Perimeter | Detections]] = field(default_factory=dict)  # by fire id
+    observations: dict[str, list[Routed]] = field(default_factory=dict)  # by fire id
     identities: dict[str, Identity] = field(default_factory=dict)  # new or changed
     detections: Detections = field(default_factory=Detections.empty)  # attached to a fire or not
     set_aside: tuple[SetAside, ...] = ()
+    incidents: tuple[Incident, ...] = ()  # of a known fire or not
+    merged: dict[str, datetime] = field(default_factory=dict)  # by fire id: the release that merged it
 
 
 def is_safe(text: str) -> bool:

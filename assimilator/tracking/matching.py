@@ -12,11 +12,19 @@ from shapely import Geometry
 
 from assimilator.tracking.candidates import Candidates
 from assimilator.tracking.fire import HANDED_OVER_S, Fire
+from assimilator.tracking.following import ACTIVE_REACH_M, IDLE_REACH_M
 from assimilator.tracking.hot_spots import DAY, ROW, VIIRS_PIXEL_M, points_of
 from assimilator.tracking.identity import free_id, place_name, slug
+from assimilator.tracking.listings import (
+    SAME_ID_WITHIN_M,
+    SAME_ID_WITHIN_S,
+    Listings,
+    metres_between,
+    prefix_of,
+)
 from assimilator.tracking.register import Register
 from assimilator.tracking.sources import Sources
-from assimilator.tracking.space import Plane, Point, on_sphere
+from assimilator.tracking.space import Plane, Point
 from state import geometry
 from state.observations import Perimeter, SetAside, iso
 
@@ -24,8 +32,6 @@ ROW_ID_ORIGINS = ("firis", "cwfis")  # their ids name a flight or a day's polygo
 RENUMBERING_ORIGINS = ("feds",)  # starts afresh at New Year, and numbers a fire in each region that holds it
 RENUMBERED_WITHIN_S = 6 * DAY  # FEDS ends a fire after 5 days without hot spots, and dates in local time
 RENUMBERED_WITHIN_M = 1000.0
-SAME_ID_WITHIN_M = 50_000.0
-SAME_ID_WITHIN_S = 270 * DAY
 NAMESAKE_WITHIN_M = 5000.0
 STRONG_OVERLAP = 0.5  # of the smaller shape
 ENGULFED = 0.9
@@ -41,7 +47,7 @@ class Mapping:
 
     def __post_init__(self) -> None:
         self.time = math.floor(self.perimeter.time.timestamp())
-        self.prefix = self.feed.replace(":", "_") + ":"
+        self.prefix = prefix_of(self.feed)
         self.alias = self.prefix + self.perimeter.source_id
         self.names_a_fire = bool(self.perimeter.source_id) and self.perimeter.origin not in ROW_ID_ORIGINS
         self.may_be_renumbered = self.perimeter.origin in RENUMBERING_ORIGINS
@@ -73,10 +79,7 @@ class Mapping:
         return self.plane.from_plane(fire.shape, fire.plane)
 
     def metres_to(self, fire: Fire) -> float:
-        """Roughly: between the balls that hold the two."""
-        forgotten = fire.shape.is_empty
-        centre, radius = (on_sphere(*fire.plane.origin), 0) if forgotten else fire.plane.ball(fire.shape)
-        return math.dist(centre, self.ball[0]) - radius - self.ball[1]
+        return metres_between(fire, *self.ball)
 
     def continues_over_new_year(self, fire: Fire) -> bool:
         """A renumbered fire is drawn from the new year's hot spots alone, so it may only lie beside its burn."""
@@ -99,7 +102,10 @@ class Mapping:
 
 
 class Matcher:
-    def __init__(self, register: Register, candidates: Candidates, sources: Sources, keys: bytes) -> None:
+    def __init__(
+        self, register: Register, candidates: Candidates, sources: Sources, listings: Listings, keys: bytes
+    ) -> None:
+        self.listings = listings
         self.register, self.candidates, self.sources = register, candidates, sources
         self.keys = bytearray(keys)  # 8 bytes for each perimeter under its alias, and 8 under its fire
         self._known = {keys[i : i + 8] for i in range(0, len(keys), 8)}
@@ -114,15 +120,18 @@ class Matcher:
         known = self._by_id(mapping) or self._by_place(mapping)
         fire = known or self._create(mapping)
         self._label(fire, mapping)
+        if unchanged:
+            self.listings.note_listing(mapping.prefix, mapping.time)
         if known and unchanged:
             if mapping.time > fire.listed:
                 fire.listed = mapping.time
                 self.register.deliver(fire, mapping.perimeter)
         elif self.is_news(mapping.key(fire.id)):
             self.reshape(fire, mapping)
-            self._absorb(fire, mapping, is_new=known is None)
+            self._absorb(fire, mapping)
             self.register.deliver(fire, mapping.perimeter)
         self.register.put(fire)
+        self.listings.hand_over(fire, mapping.perimeter.source_id)
         return None
 
     def is_news(self, key: bytes) -> bool:
@@ -214,29 +223,31 @@ class Matcher:
         if fire.identity != before:
             self.register.announce(fire)
 
-    def _absorb(self, fire: Fire, mapping: Mapping, is_new: bool) -> None:
-        """Merges the tracked fires under a perimeter into its fire, and the mapped ones that it engulfs."""
+    def _absorb(self, fire: Fire, mapping: Mapping) -> None:
+        """Merges the tracked fires at a perimeter into its fire, and the mapped ones that it engulfs."""
         if fire.merged_into:
             return
         time, spots = mapping.time, [np.empty(0, ROW)]
-        for other in self.register.neighbours(fire, self.register.options.retire_days, time):
+        for other in self.register.neighbours(fire, self.register.options.retire_days, time, IDLE_REACH_M):
             of_smaller = mapping.overlap(other)[1]
             if other.aliases:
                 small = other.mapped < time and 2 * other.shape.area < mapping.shape.area
                 if small and of_smaller >= ENGULFED:
                     self.register.merge(other, fire)
-            elif of_smaller >= STRONG_OVERLAP or (of_smaller and other.idle_days(time) <= 1):
+            elif of_smaller >= STRONG_OVERLAP or (
+                other.idle_days(time) * DAY <= HANDED_OVER_S
+                and mapping.shape.dwithin(mapping.shape_of(other), IDLE_REACH_M)
+            ):
                 spots.append(other.recent)
                 fire.active = max(fire.active, other.active)
                 self.register.merge(other, fire)
         fire.grown_m2 = max(fire.grown_m2, fire.shape.area) if len(spots) > 1 else fire.grown_m2
-        if is_new:  # an older fire has had its forecasts for those hours
-            waiting = self.candidates.near(mapping.ball[0], mapping.ball[1] + VIIRS_PIXEL_M, time)
-            places = shapely.points(mapping.plane.flatten(points_of(waiting)))
-            spots.append(waiting[shapely.dwithin(mapping.shape, places, VIIRS_PIXEL_M)])
-            self.candidates.remove(spots[-1])
-            rows = np.concatenate(spots, dtype=ROW)
-            self.register.deliver_overpasses(fire, rows[rows["time"] > time - HANDED_OVER_S])
+        waiting = self.candidates.near(mapping.ball[0], mapping.ball[1] + ACTIVE_REACH_M, time)
+        places = shapely.points(mapping.plane.flatten(points_of(waiting)))
+        spots.append(waiting[shapely.dwithin(mapping.shape, places, ACTIVE_REACH_M)])
+        self.candidates.remove(spots[-1])
+        rows = np.concatenate(spots, dtype=ROW)
+        self.register.deliver_overpasses(fire, rows[rows["time"] > time - HANDED_OVER_S])
 
 
 def _is_in_feed(fire: Fire, mapping: Mapping) -> bool:

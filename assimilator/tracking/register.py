@@ -1,15 +1,17 @@
 """All remembered fires, found by id, source or place, and the news about them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
 
 import shapely
 
 from assimilator.tracking.fire import HANDED_OVER_S, Fire
 from assimilator.tracking.hot_spots import DAY, Rows, split_overpasses, to_detections
-from assimilator.tracking.identity import Identity, Status
+from assimilator.tracking.identity import Identity, Routed, Status
 from assimilator.tracking.options import TrackingOptions
 from assimilator.tracking.space import BallIndex, Point
-from state.observations import Detections, Perimeter
+from state.observations import Incident, Perimeter
 
 WAKES_WITHIN_DAYS = 90  # later, hot spots on the same ground are another fire
 
@@ -27,7 +29,9 @@ class Register:
         self._places: BallIndex[str] = BallIndex(25_000)
         self._packed: dict[str, bytes] = {}
         self._changed: dict[str, Fire] = {}  # those to report, whatever their status
-        self._observations: dict[str, list[Perimeter | Detections]] = {}
+        self._observations: dict[str, list[Routed]] = {}
+        self.release: datetime | None = None  # when the observations in hand became known
+        self.merged: dict[str, datetime] = {}  # by fire id: the release that merged it
         for blob in packed:
             fire = Fire.unpack(blob)
             self.put(fire)
@@ -48,14 +52,17 @@ class Register:
     def near(self, centre: Point, radius: float) -> list[Fire]:
         return [self.fires[id] for id in self._places.near(centre, radius)]
 
-    def neighbours(self, fire: Fire, days: float, time: int) -> list[Fire]:
+    def neighbours(self, fire: Fire, days: float, time: int, metres: float = 0.0) -> list[Fire]:
         """The other unmerged fires that may touch this one, and were alive within so many days."""
-        close = self.near(*self._places.balls[fire.id])
+        centre, radius = self._places.balls[fire.id]
+        close = self.near(centre, radius + metres)
         return [f for f in close if f is not fire and not f.merged_into and f.idle_days(time) <= days]
 
     def merge(self, fire: Fire, into: Fire) -> None:
         into.shape = shapely.union(into.shape, into.plane.from_plane(fire.shape, fire.plane))
         fire.merged_into, fire.recent = into.id, fire.recent[:0]
+        if self.release:
+            self.merged[fire.id] = self.release
         self.announce(fire)
         self.put(fire)
         self.put(into)
@@ -63,14 +70,18 @@ class Register:
     def announce(self, fire: Fire) -> None:
         self._changed[fire.id] = fire
 
-    def deliver(self, fire: Fire, observation: Perimeter | Detections) -> None:
-        self._observations.setdefault(fire.id, []).append(observation)
+    def deliver(self, fire: Fire, observation: Perimeter | Incident) -> None:
+        """Whenever it was first seen, it is news to this fire only now."""
+        self._observations.setdefault(fire.id, []).append(replace(observation, first_seen=self.release))
+
+    def deliver_rows(self, fire: Fire, rows: Rows) -> None:
+        self._observations.setdefault(fire.id, []).append(to_detections(rows, self.release))
 
     def deliver_overpasses(self, fire: Fire, rows: Rows) -> None:
         for overpass in split_overpasses(rows):
-            self.deliver(fire, to_detections(overpass))
+            self.deliver_rows(fire, overpass)
 
-    def take_observations(self) -> dict[str, list[Perimeter | Detections]]:
+    def take_observations(self) -> dict[str, list[Routed]]:
         observations, self._observations = self._observations, {}
         return observations
 

@@ -1,13 +1,16 @@
-"""Routes perimeters and hot spots to fires, in time order and without looking ahead."""
+"""Routes observations to fires, in the order that they became known and without looking ahead."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from assimilator.tracking import hot_spots
 from assimilator.tracking.candidates import WAITS_S, Candidates
@@ -15,11 +18,12 @@ from assimilator.tracking.fire import Fire
 from assimilator.tracking.following import TRACKED, Follower
 from assimilator.tracking.hot_spots import COARSE_PIXEL_M, DAY, ROW, Rows
 from assimilator.tracking.identity import Identity, Routing, is_safe
+from assimilator.tracking.listings import Listings
 from assimilator.tracking.matching import Mapping, Matcher
 from assimilator.tracking.options import TrackingOptions
 from assimilator.tracking.register import Register
 from assimilator.tracking.sources import FLAGGED_DAYS, Sources
-from state.observations import Batch, Detections, Perimeter, SetAside, iso
+from state.observations import Batch, Detections, Incident, Perimeter, SetAside, iso
 
 CLOCK_SLACK_S = DAY  # a record with only a date may be timed some hours ahead
 _IN_THE_FUTURE = "dated more than a day in the future"
@@ -35,26 +39,49 @@ class Tracker:
         self._register = Register(options, (packed[start:end] for start, end in edges))
         self._candidates = Candidates(np.frombuffer(bytes(saved.get("candidates", b"")), ROW))
         self._sources = Sources(options.fixed_sources, saved.get("sources"))
-        self._matcher = Matcher(self._register, self._candidates, self._sources, saved.get("perimeters", b""))
-        self._follower = Follower(self._register, self._candidates, self._sources)
+        self._listings = Listings(self._register, saved.get("listings", {}))
+        self._matcher = Matcher(
+            self._register, self._candidates, self._sources, self._listings, saved.get("perimeters", b"")
+        )
+        self._follower = Follower(self._register, self._candidates, self._sources, self._listings)
         self._pruned_day: int | None = saved.get("pruned_day")
 
     def route(self, feed: str, batch: Batch, now: datetime, seen: Detections | None = None) -> Routing:
         """`seen` holds the hot spots of earlier routings within `seen_span(batch.detections)`."""
         clock = int(now.timestamp())
-        mappings, rows, set_aside = _usable(feed, batch, clock + CLOCK_SLACK_S)
-        rows = hot_spots.distinct(rows, hot_spots.to_rows(seen or Detections.empty()))
-        events: Iterable[tuple[int, Any]] = heapq.merge(
-            ((mapping.time, mapping) for mapping in mappings), hot_spots.overpasses(rows), key=lambda e: e[0]
+        mappings, sound, set_aside = _usable(feed, batch, clock + CLOCK_SLACK_S)
+        spots, earlier = batch.detections[sound], hot_spots.to_rows(seen or Detections.empty())
+        fresh = hot_spots.distinct_by_release(hot_spots.to_rows(spots), spots.first_seen, earlier)
+        reported: dict[datetime | None, list[tuple[int, Mapping | Incident]]] = defaultdict(list)
+        for mapping in mappings:
+            reported[mapping.perimeter.first_seen].append((mapping.time, mapping))
+        for incident in sorted(batch.incidents, key=lambda incident: (incident.source_id, repr(incident))):
+            if (time := int(incident.time.timestamp())) <= clock + CLOCK_SLACK_S:
+                reported[incident.first_seen].append((time, replace(incident, feed=incident.feed or feed)))
+        listed = []
+        for release in sorted({*fresh, *reported}, key=lambda time: time.timestamp() if time else -np.inf):
+            self._register.release = release
+            passes = hot_spots.overpasses(fresh[release]) if release in fresh else ()
+            events: Iterable[tuple[int, Any]] = heapq.merge(
+                sorted(reported[release], key=lambda event: event[0]), passes, key=lambda event: event[0]
+            )
+            for time, event in events:
+                self._prune(min(time, clock))
+                if isinstance(event, Incident):
+                    listed += [event] if self._listings.take(event) else []
+                elif not isinstance(event, Mapping):
+                    self._follower.follow(time, event)
+                elif refusal := self._matcher.match(event):
+                    set_aside.append(refusal)
+        merged, self._register.merged = self._register.merged, {}
+        return Routing(
+            self._register.take_observations(),
+            self.age(now),
+            Detections.concatenate(hot_spots.to_detections(rows, release) for release, rows in fresh.items()),
+            tuple(set_aside),
+            tuple(listed),
+            merged,
         )
-        for time, event in events:
-            self._prune(min(time, clock))
-            if not isinstance(event, Mapping):
-                self._follower.follow(time, event)
-            elif refusal := self._matcher.match(event):
-                set_aside.append(refusal)
-        observations, identities = self._register.take_observations(), self.age(now)
-        return Routing(observations, identities, hot_spots.to_detections(rows), tuple(set_aside))
 
     def age(self, now: datetime) -> dict[str, Identity]:
         """The fires whose status has changed. Routing goes by the observations' times, never by status."""
@@ -68,6 +95,7 @@ class Tracker:
             "candidates": self._candidates.rows().view(np.uint8),
             "sources": self._sources.table(),
             "perimeters": bytes(self._matcher.keys),
+            "listings": self._listings.snapshot(),
             "pruned_day": self._pruned_day,
         }
 
@@ -77,6 +105,7 @@ class Tracker:
         options: TrackingOptions,
         fires: Iterable[tuple[Identity, list[Perimeter], Detections]],
         archive: Detections,
+        incidents: Iterable[Incident] = (),
     ) -> "Tracker":
         """From what the store holds. Fixed sources that no archive flagged are learnt anew."""
         tracker, rows = cls(options), hot_spots.to_rows(archive)
@@ -87,6 +116,9 @@ class Tracker:
             attached.append(spots[spots["time"] >= newest - WAITS_S])
             if perimeters:
                 tracker._restore(identity, perimeters, spots)
+        for incident in incidents:
+            tracker._listings.take(incident)
+        tracker._register.take_observations()
         flagged = rows[(rows["source_type"] > 0) & (rows["time"] >= newest - FLAGGED_DAYS * DAY)]
         points, pixels = hot_spots.points_of(flagged), hot_spots.pixel_sizes(flagged)
         tracker._sources.add_fixed(points, pixels, newest, FLAGGED_DAYS)
@@ -123,13 +155,13 @@ class Tracker:
         """Once for each day of data. It spares a further day, for overpasses that come late."""
         if time // DAY != self._pruned_day:
             self._pruned_day = time // DAY
-            for memory in (self._register, self._candidates, self._sources):
+            for memory in (self._register, self._candidates, self._sources, self._listings):
                 memory.prune(time - DAY)
 
 
-def _usable(feed: str, batch: Batch, latest: int) -> tuple[list[Mapping], Rows, list[SetAside]]:
-    """Perimeters in an order that ignores the given one, hot spots, and what cannot be true."""
-    mappings = [Mapping(feed, perimeter) for perimeter in batch.perimeters]
+def _usable(feed: str, batch: Batch, latest: int) -> tuple[list[Mapping], NDArray[np.bool_], list[SetAside]]:
+    """Perimeters in an order that ignores the given one, the sound hot spots, and what cannot be true."""
+    mappings = [Mapping(perimeter.feed or feed, perimeter) for perimeter in batch.perimeters]
     # Of ids that give one slug, the one that already is that slug comes first and keeps it.
     mappings.sort(
         key=lambda m: (m.time, not is_safe(m.perimeter.source_id), m.alias, m.perimeter.geometry.area)
@@ -137,10 +169,15 @@ def _usable(feed: str, batch: Batch, latest: int) -> tuple[list[Mapping], Rows, 
     set_aside = [
         SetAside(m.alias, _IN_THE_FUTURE, iso(m.perimeter.time)) for m in mappings if m.time > latest
     ]
+    set_aside += [
+        SetAside(f"{feed}:{incident.source_id}", _IN_THE_FUTURE, iso(incident.time))
+        for incident in batch.incidents
+        if incident.time.timestamp() > latest
+    ]
     rows = hot_spots.to_rows(batch.detections)
     placed = np.isfinite(rows["lon"]) & (np.abs(rows["lat"]) <= 90) & ~np.isnat(batch.detections.time)
     future = rows["time"] > latest
     for bad, reason in ((~placed, "without a valid place or time"), (placed & future, _IN_THE_FUTURE)):
         if bad.any():
             set_aside.append(SetAside(feed, f"{bad.sum()} hot spots {reason}"))
-    return [m for m in mappings if m.time <= latest], rows[placed & ~future], set_aside
+    return [m for m in mappings if m.time <= latest], placed & ~future, set_aside

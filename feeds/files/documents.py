@@ -1,4 +1,4 @@
-"""Tells perimeters, hot spots and weather apart, once a file's format is known."""
+"""Tells perimeters, hot spots, incidents and weather apart, once a file's format is known."""
 
 import math
 import warnings
@@ -43,11 +43,18 @@ def from_parts(parts: Mapping[str, Callable[[], Batch]]) -> Batch:
 
 
 def from_table(data: bytes, where: str, options: ReadOptions) -> Batch:
-    from feeds.files import hot_spots, indices, tables, weather
+    from feeds.files import hot_spots, incidents, indices, tables, weather
 
     if indices.has_indices(data):
         return indices.indices_of(data, where, options.encoding)
     table = tables.read_table(data, where, options)
+    if incidents.has_incidents(table):
+        return incidents.incidents_of(table, options)
+    if "first_seen" in table:  # weather counts as issued when it became known
+        table.columns["issued"], table.cells["issued"] = (
+            table.columns["first_seen"],
+            table.cells["first_seen"],
+        )
     if weather.has_stations(table):
         from feeds.files.stations import stations_of
 

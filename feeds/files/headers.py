@@ -60,7 +60,14 @@ _NAMES = {
     + " ".join(DAILY_RAIN + RUNNING_RAIN),
     "period": "period timestep interval source",
     "issued": "issued issuetime issuedat",
-    "fire": "fire fireid",
+    "fire": "fire fireid incidentid irwinid attrirwinid uniquefireidentifier nationalfireid firenumber",
+    "first_seen": "firstseen",
+    "name": "incidentname attrincidentname firename",
+    "status": "status firestatus stageofcontrol stageofcontrolstatus",
+    "contained": "percentcontained attrpercentcontained containedpercent containment contained",
+    "size": "reportedha sizeha hectares firesize currentsize reportedsize size reportedacres dailyacres"
+    " acres incidentsize attrincidentsize",
+    "kind": "kind incidenttypecategory attrincidenttypecategory firetype",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _UNIT_SUFFIX = re.compile(
@@ -77,6 +84,10 @@ _OPTIONAL_ROLES = {
     "metar",
     "dew_point",
     "pixel_area",
+    "name",
+    "status",
+    "size",
+    "kind",
 }  # a repeat of these is no reason to refuse a table
 _TIME_ROLES = {"datetime", "date", "time"}
 DATE_PARTS = ("year", "month", "day")

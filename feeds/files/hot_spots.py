@@ -11,8 +11,9 @@ from feeds.files.problems import naming
 from feeds.files.sensors import Sensors
 from feeds.files.tables import Table, read_table
 from feeds.files.text import key, tidy
+from feeds.files.times import parse_stamp, settle_order
 from state.errors import InputError
-from state.observations import Detections, SetAside
+from state.observations import Detections, SetAside, to_datetime64
 
 _SOURCE_WORDS = {"vegetation": 0, "volcano": 1, "static": 2, "offshore": 3}
 _FIRE_ROLES = ("frp", "brightness", "confidence", "satellite", "instrument", "scan")
@@ -39,7 +40,15 @@ def has_hot_spots(table: Table) -> bool:
         c.key in ("acqdate", "datapas") for c in table.columns.values()
     ):
         return True
-    others = {key(name) for name in table.header} - {"", "id", "fid", "objectid", "index", "daynight"}
+    others = {key(name) for name in table.header} - {
+        "",
+        "id",
+        "fid",
+        "objectid",
+        "index",
+        "daynight",
+        "firstseen",
+    }
     return len(others) <= len({table.columns[role].index for role in _PLACE_AND_TIME if role in table})
 
 
@@ -47,7 +56,7 @@ def hot_spots_of(table: Table, options: ReadOptions) -> tuple[Detections, tuple[
     if not has_hot_spots(table):
         raise InputError(
             "the table holds neither hot spots (no frp, confidence, satellite or brightness column) "
-            "nor weather (no wind speed and direction)"
+            "nor weather (no wind speed and direction), nor incidents (no fire with a status or size)"
         )
     lon, lat = columns.places(table, options)
     time = _times(table, options)
@@ -58,8 +67,25 @@ def hot_spots_of(table: Table, options: ReadOptions) -> tuple[Detections, tuple[
     source_type = columns.convert(table, "type", _source_type, np.int8) if "type" in table else -1
     sensors = Sensors(table)
     pixel_m, unknown = sensors.pixel_m()
-    found = Detections.of(time, lon, lat, frp, pixel_m, sensors.satellite, sensors.confidence(), source_type)
+    first_seen = first_seen_of(table, options)
+    found = Detections.of(
+        time, lon, lat, frp, pixel_m, sensors.satellite, sensors.confidence(), source_type, first_seen
+    )
     return found if table.good.all() else found[table.good], (*table.set_aside(), *unknown)
+
+
+def first_seen_of(table: Table, options: ReadOptions) -> NDArray[np.datetime64]:
+    """NaT where the cell is empty. UTC unless a zone is written."""
+    if "first_seen" not in table:
+        return np.full(len(table), "NaT", "datetime64[s]")
+    order = settle_order(columns.distinct(table.cells["first_seen"])[1], options.date_order)
+
+    def parse(text: str) -> np.datetime64:
+        if not tidy(text):
+            return np.datetime64("NaT")
+        return to_datetime64(parse_stamp(text, order).utc(UTC))
+
+    return columns.convert(table, "first_seen", parse, "datetime64[s]")
 
 
 def _times(table: Table, options: ReadOptions) -> NDArray[np.datetime64]:

@@ -82,7 +82,7 @@ class _Reader:
         time, basis = self._time(properties, agency, shape)
         name = properties.first(*agencies.NAME)
         own_id = properties.first(self.options.id_field or "") or agencies.fire_id(properties, agency)
-        label = properties.first("id")
+        label, seen = properties.first("id"), properties.first("first_seen")
         if not own_id and not name and not re.search(r"^\d+$|\.\d+$", label):  # numbers count rows
             own_id = label
         return Perimeter(
@@ -94,6 +94,7 @@ class _Reader:
             "day" if properties.first("time_precision").lower() == "day" else basis,
             _share(properties.first(*agencies.CONTAINED)),
             agencies.is_prescribed(properties),
+            first_seen=parse_stamp(seen, self.options.date_order).utc(UTC) if seen else None,
         )
 
     def _shape(self, geometry: object) -> MultiPolygon:
@@ -191,9 +192,9 @@ def _share(percent: str) -> float | None:
 
 def _join_pieces(perimeters: Sequence[Perimeter]) -> tuple[Perimeter, ...]:
     """Features of one fire at one time are pieces of one perimeter."""
-    groups: dict[tuple[str, datetime], list[Perimeter]] = {}
+    groups: dict[tuple[str, datetime, datetime | None], list[Perimeter]] = {}
     for perimeter in perimeters:
-        groups.setdefault((perimeter.source_id, perimeter.time), []).append(perimeter)
+        groups.setdefault((perimeter.source_id, perimeter.time, perimeter.first_seen), []).append(perimeter)
     return tuple(
         replace(first, geometry=polygons_of(shapely.union_all([first.geometry, *(p.geometry for p in rest)])))
         if rest

@@ -73,6 +73,11 @@ def _contents(batch: Batch) -> Iterator[_Content]:
         satellites = [name.decode() for name in np.unique(spots.satellite) if name]
         details = {"satellites": satellites, "with_frp": int(np.isfinite(spots.frp).sum())}
         yield _Content("detections", len(spots), spots.time, spots.lon, spots.lat, details)
+    if listed := batch.incidents:
+        times = np.array([to_datetime64(incident.time) for incident in listed])
+        lon, lat = np.array([(incident.lon, incident.lat) for incident in listed]).T
+        fires = sorted({incident.source_id for incident in listed})
+        yield _Content("incidents", len(listed), times, lon, lat, {"fires": fires})
     if batch.weather:
         times = np.concatenate([series.time for series in batch.weather])
         places = np.unique([(series.lon, series.lat) for series in batch.weather], axis=0)

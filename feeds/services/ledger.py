@@ -14,7 +14,7 @@ import shapely
 from shapely import MultiPolygon
 
 from state import geometry
-from state.observations import Perimeter, TimeBasis
+from state.observations import Control, Incident, Perimeter, TimeBasis
 
 REPEAT_AFTER = timedelta(hours=12)
 FORGET_AFTER = timedelta(days=60)
@@ -35,6 +35,8 @@ class Listing:
     edited: datetime | None = None
     contained: float | None = None
     prescribed: bool = False
+    status: Control = ""
+    reported_ha: float | None = None
 
     @cached_property
     def digest(self) -> str:
@@ -60,12 +62,15 @@ class _Fire:
     contained: float | None = None
     emitted: float = 0.0
     listed: float = 0.0
+    status: str = ""
+    reported_ha: float | None = None
 
 
 class Ledger:
     def __init__(self, saved: Mapping[str, Any], now: datetime, origin: str, repeats: bool) -> None:
         self._fires = {fire_id: _Fire(*row) for fire_id, row in saved.items()}
         self._now, self._origin, self._repeats = now, origin, repeats
+        self.incidents: list[Incident] = []  # the reports that go with the perimeters of `news`
         self._by_degree: dict[tuple[int, int], set[str]] = defaultdict(set)
         for fire_id, fire in self._fires.items():
             self._by_degree[math.floor(fire.lon), math.floor(fire.lat)].add(fire_id)
@@ -127,7 +132,7 @@ class Ledger:
             time, basis = self._date(newest, fire)
             dated.append((newest, time, basis))
             fire.dated, fire.emitted = _seconds(time), now
-        elif self._is_due(fire) or newest.contained not in (None, fire.contained):
+        elif self._is_due(fire) or _reports_news(newest, fire):
             dated.append((newest, self._now, "unchanged"))
             fire.emitted = now
         fire.size = round(geometry.area_ha(newest.shape), 1)
@@ -135,6 +140,13 @@ class Ledger:
         fire.mapped, fire.edited, fire.listed = _seconds(newest.mapped), _seconds(newest.edited), now
         if newest.contained is not None:
             fire.contained = newest.contained
+        if newest.reported_ha is not None:
+            fire.reported_ha = newest.reported_ha
+        fire.status = newest.status or fire.status
+        report = (newest.status, newest.contained, newest.reported_ha)
+        if dated and report != ("", None, None):
+            place = (fire_id, self._now, fire.lon, fire.lat, newest.name, self._origin)
+            self.incidents.append(Incident(*place, *report, newest.prescribed))
         return [
             Perimeter(fire_id, time, row.shape, row.name, self._origin, basis, row.contained, row.prescribed)
             for row, time, basis in dated
@@ -155,6 +167,14 @@ class Ledger:
         return self._now, "polled"
 
 
+def _reports_news(row: Listing, fire: _Fire) -> bool:
+    return (
+        row.contained not in (None, fire.contained)
+        or row.status not in ("", fire.status)
+        or row.reported_ha not in (None, fire.reported_ha)
+    )
+
+
 def _versions(rows: Sequence[Listing]) -> list[Listing]:
     """A fire's rows in time order: those of one time are pieces of one shape, and a repeat is dropped."""
     by_time = defaultdict(list)
@@ -166,7 +186,11 @@ def _versions(rows: Sequence[Listing]) -> list[Listing]:
             whole = shapely.union_all([piece.shape for piece in (*others, row)])
             row = replace(row, shape=geometry.polygons_of(whole))
         first = versions.get(row.digest, row)
-        versions[row.digest] = row if first is row else replace(first, contained=row.contained)
+        versions[row.digest] = (
+            row
+            if first is row
+            else replace(first, contained=row.contained, status=row.status, reported_ha=row.reported_ha)
+        )
     return list(versions.values())
 
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from shapely import MultiPolygon
 
+from feeds.control import control_of
 from feeds.files.options import DateOrder
 from feeds.records import Properties
 from feeds.services.geojson import GeoJsonFeed
@@ -40,11 +41,22 @@ class NswRfsFeed(GeoJsonFeed, frozen=True):
     def listing(self, properties: Properties, shape: MultiPolygon) -> Listing:
         row = super().listing(properties, _without_slivers(shape))
         number = row.id.rstrip("/").rpartition("/")[2]
-        return replace(row, id=number, prescribed=row.prescribed or _incident_type(properties) in PRESCRIBED)
+        size = re.fullmatch(r"(\d+(?:\.\d+)?) ?ha", _described(properties, "SIZE").replace(",", ""))
+        return replace(
+            row,
+            id=number,
+            prescribed=row.prescribed or _incident_type(properties) in PRESCRIBED,
+            status=row.status or control_of(_described(properties, "STATUS")),
+            reported_ha=float(size[1]) if size else row.reported_ha,
+        )
 
 
 def _incident_type(properties: Properties) -> str:
-    stated = re.search(r"(?:^|>)\s*TYPE:([^<]*)", text_of(properties, "description"))
+    return _described(properties, "TYPE")
+
+
+def _described(properties: Properties, key: str) -> str:
+    stated = re.search(rf"(?:^|>)\s*{key}:([^<]*)", text_of(properties, "description"))
     return stated[1].strip().lower() if stated else ""
 
 

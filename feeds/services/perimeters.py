@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 from urllib.parse import parse_qsl, quote
 
 from pydantic import model_validator
 from shapely import MultiPolygon
 
 from feeds import records
+from feeds.control import HECTARES_AN_ACRE, control_of
 from feeds.files.options import DateOrder, ReadOptions
 from feeds.files.problems import RECORD_CHARACTERS, Unsettled
 from feeds.files.times import parse_stamp
@@ -59,6 +60,9 @@ class PerimeterFeed(KeyedFeed, frozen=True):
     time_field: str | None = None
     edited_field: str | None = None
     contained_field: str | None = None
+    status_field: str | None = None
+    size_field: str | None = None
+    size_unit: Literal["ha", "acres"] = "ha"
     prescribed_when: Mapping[str, str | int | bool] = {}
     timezone: str | None = None
     date_order: DateOrder | None = None
@@ -91,6 +95,7 @@ class PerimeterFeed(KeyedFeed, frozen=True):
         if self.id_field and not fire_id:
             raise RecordError(f"{self.id_field} is empty")
         percent = number_of(properties, self.contained_field)
+        size = number_of(properties, self.size_field) * (HECTARES_AN_ACRE if self.size_unit == "acres" else 1)
         edited, _ = self.time_of(properties, self.edited_field, shape)
         try:
             mapped, basis = self.time_of(properties, self.time_field, shape)
@@ -106,6 +111,8 @@ class PerimeterFeed(KeyedFeed, frozen=True):
             basis=basis,
             edited=edited,
             contained=percent / 100 if 0 <= percent <= 100 else None,
+            status=control_of(text_of(properties, self.status_field)),
+            reported_ha=round(size, 3) if 0 <= size < math.inf else None,
             prescribed=any(
                 text_of(properties, name).casefold() == str(wanted).casefold()
                 for name, wanted in self.prescribed_when.items()
@@ -144,6 +151,7 @@ class PerimeterFeed(KeyedFeed, frozen=True):
         reported = set(poll.cursor.get("set_aside", ()))
         return Batch(
             perimeters=tuple(perimeters),
+            incidents=tuple(ledger.incidents),
             set_aside=tuple(item for mark, item in marks.items() if mark not in reported),
             degraded="; ".join(reading.faults),
             cursor={

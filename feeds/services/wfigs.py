@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from shapely import MultiPolygon
 
@@ -35,6 +35,8 @@ class WfigsFeed(ArcGisFeed, frozen=True):
     time_field: str | None = "poly_PolygonDateTime"
     edited_field: str | None = "poly_DateCurrent"
     contained_field: str | None = "attr_PercentContained"
+    size_field: str | None = "attr_IncidentSize"
+    size_unit: Literal["ha", "acres"] = "acres"
     prescribed_when: Mapping[str, str | int | bool] = {"attr_IncidentTypeCategory": "RX"}
     timezone: str | None = "UTC"
 

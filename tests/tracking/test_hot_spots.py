@@ -147,10 +147,11 @@ def test_an_agency_takes_over_a_tracked_fire():
     assert isinstance(overpass, Detections)
 
 
-def test_hot_spots_draw_the_perimeter_once_the_agency_is_silent_and_they_spread():
+def test_hot_spots_draw_the_perimeter_once_the_agency_has_dropped_the_fire():
     service = Service()
-    service.send(square("oak", 0), block(4, x_km=0.7))
-    assert len(service.perimeters("oak")) == 1
+    service.send(square("oak", 0), block(3.5, x_km=1.5))
+    assert len(service.perimeters("oak")) == 1  # the feed may only be down
+    service.send(square("elm", 0, x_km=90), square("elm", 4, x_km=90, time_basis="unchanged"))
     service.send(block(5, x_km=2.5))
     mapped, tracked = service.perimeters("oak")
     assert tracked.origin == "tracked"

@@ -31,6 +31,9 @@ def replay(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="MODEL.KEY=VALUE", help="A model's option.")
     ] = None,
+    reissue: Annotated[
+        bool, typer.Option("--reissue", help="Also reissue forecasts on the clock, as the service does.")
+    ] = False,
     workers: Workers = None,
     credit: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="Whom the map and exports credit for the files.")
@@ -45,7 +48,7 @@ def replay(
     from state.store import Store
 
     logs.silence()
-    plan = _plan(models, until, region or [], forecast_from, settings, workers)
+    plan = _plan(models, until, region or [], forecast_from, settings, workers, reissue)
     batch, errors = replaying.read_all(paths, options, regional=plan.lineup is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
@@ -59,8 +62,6 @@ def replay(
         print("No fire was started: that takes a perimeter, or several hot spots close together.")
     if count := status["set_aside_count"]:
         print(f"{count} records or files have been set aside; `assimilator status` says why.")
-    if plan.lineup and (absent := replaying.never_run(Store(store), plan.lineup)):
-        print(f"No forecast from {', '.join(absent)}: a store runs each observation once. Use a new store.")
     errors += [f"fire {row['fire']}: {row['cause']}" for row in status["failures"] if row["model"] == "task"]
     if errors:
         raise SeveralErrors(errors)
@@ -73,6 +74,7 @@ def _plan(
     forecast_from: str | None,
     settings: list[str] | None,
     workers: int | None,
+    reissue: bool,
 ) -> "Plan":
     from assimilator import plugins
     from assimilator.cluster import DaskOptions
@@ -88,7 +90,9 @@ def _plan(
     if not regions:
         if forecast_from:
             raise InputError("--forecast-from needs --region")
-        return Plan(Lineup.named(names or DEFAULT, options), until=last, dask=dask)
+        return Plan(Lineup.named(names or DEFAULT, options), until=last, dask=dask, reissue=reissue)
+    if reissue:
+        raise InputError("--reissue is for single fires, not for a --region")
     from assimilator.regions.options import RegionOptions
 
     chosen = {
@@ -103,7 +107,7 @@ def _plan(
 
 
 def _has_work(batch: "Batch", plan: "Plan") -> bool:
-    inputs = batch.perimeters or batch.weather if plan.lineup else batch.grids
+    inputs = batch.perimeters or batch.incidents or batch.weather if plan.lineup else batch.grids
     return bool(len(batch.detections) or inputs or batch.rasters)
 
 
