@@ -16,8 +16,8 @@ _SIDE = 512 * _OVERSAMPLING  # twice the usual 256 pixels, for sharp screens
 _LAND, _WATER = "#f1efe9", "#cddde6"
 _LINES: tuple[tuple[gshhg.Layer, str, int, range], ...] = (  # with colour, width and zooms
     ("rivers", "#c3d7e3", 2, range(5, LAST_ZOOM)),
-    ("states", "#b9b2a5", 3, range(3, LAST_ZOOM + 1)),
-    ("countries", "#948c7e", 4, range(LAST_ZOOM + 1)),
+    ("states", "#a39a8b", 4, range(3, LAST_ZOOM + 1)),
+    ("countries", "#7d7466", 6, range(LAST_ZOOM + 1)),
 )
 _LAKE_LEVELS = (2, 4)
 _LAST_LATITUDE = 86

@@ -19,3 +19,14 @@ def copy(folder, tmp_path):
 def site(folder):
     with stores.site_of(folder) as site:
         yield site
+
+
+@pytest.fixture(scope="session")
+def season_folder(tmp_path_factory):
+    return stores.build_season(tmp_path_factory.mktemp("season") / "store")
+
+
+@pytest.fixture(scope="module")
+def season(season_folder):
+    with stores.site_of(season_folder) as site:
+        yield site

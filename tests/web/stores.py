@@ -7,20 +7,24 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import requests
 
+from assimilator.cluster import DaskOptions
 from assimilator.fires import retention
 from assimilator.fires.record import FireRecord
+from assimilator.replay import Plan, replay
 from assimilator.service.http import serving
 from assimilator.web.app import create_app
-from state.observations import Batch, Detections, iso, to_datetime64
+from state.observations import Batch, Detections, Perimeter, Raster, Weather, iso, to_datetime64
 from state.store import Store
 from state.writer import Writer
 from tests.regions import bench
-from tests.support import growing, lineup, run_replay
+from tests.support import at, disc, growing, lineup, run_replay
 from tests.toy_models import Buffer
 
 NOW = datetime.now(UTC).replace(microsecond=0)
 MARKUP = 'Peña <img src=x onerror="document.title=1"> & <b>Co</b>'
 ISSUES = [iso(NOW - timedelta(hours=hours)) for hours in (37, 25, 13, 1)]  # alder's
+CHESTER = (-121.2319, 40.30627)
+CREDIT = "Perimeters: <b>County</b> GIS (https://gis.example.org/)"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,13 @@ class Steady(Buffer):
 
     def forecast(self, state, outlook, rng):
         return super().forecast({"speed": 15.0}, outlook, np.random.default_rng(0))
+
+
+@dataclass(frozen=True)
+class Reasoned(Steady):
+    def forecast(self, state, outlook, rng):
+        diagnostics = {"factor_growth": 2.5, "factor_containment": 0.6}
+        return replace(super().forecast(state, outlook, rng), diagnostics=diagnostics)
 
 
 def fire(fire_id, hours_old, radii=(1500, 1800, 2300, 2500), lon=-120.0, name=""):
@@ -52,6 +63,31 @@ def build(folder):
         grids=(bench.burned_area("2001-01", "2004-01", lon=np.arange(-179.75, 180, 0.5)),),
     )
     bench.run(folder, regional, box=(179.0, -1.0, -179.0, 0.0))
+    return folder
+
+
+def build_season(folder):
+    """July 2024: three fires at once, one of them just west of Chester, and a fourth weeks later."""
+    lon, lat = CHESTER[0] - 0.04, CHESTER[1]
+    perimeters = (
+        *(
+            Perimeter("ridge", at(12 * n), disc(radius, lon, lat))
+            for n, radius in enumerate((1500, 1800, 2300))
+        ),
+        *growing("creek", (900,), -120.5, at(20)),
+        *growing("flat", (700,), -120.0, at(22)),
+        *growing("late", (800,), -119.5, at(500)),
+    )
+    times = np.array([to_datetime64(at(hours)) for hours in range(12, 100)])
+    steady = np.ones(times.size, np.float32)
+    turning = np.where(times < to_datetime64(at(60)), 270, 0).astype(np.float32)
+    weather = Weather(at(11), lon, lat, times, 10 * steady, turning, 30 * steady, 0.2 * steady, "ridge")
+    waves = np.sin(np.arange(100, dtype=np.float32) / 3)
+    hills = Raster(
+        "elevation", 150 * np.outer(waves, waves), (0.002, 0, lon - 0.1, 0, -0.002, lat + 0.1), "EPSG:4326"
+    )
+    plan = Plan(lineup(buffer=Reasoned()), dask=DaskOptions(workers=0), credits=[CREDIT])
+    replay(Batch(perimeters, weather=(weather,), rasters=(hills,)), folder, plan)
     return folder
 
 

@@ -54,6 +54,15 @@ def click_map(page, across=0.5, down=0.5):
     page.mouse.click(box["x"] + across * box["width"], box["y"] + down * box["height"])
 
 
+def tab_to(page, target, key="Tab"):
+    element = target.element_handle()
+    for _ in range(30):
+        page.keyboard.press(key)
+        if element.evaluate("element => element === document.activeElement"):
+            return
+    pytest.fail(f"{key} does not reach {target}")
+
+
 def test_from_the_list_to_a_forecast_and_its_link(page, site):
     page.goto(site.url)
     expect(page.locator(".fires a > b:nth-of-type(1)")).to_have_text(["Alder", "dateline", MARKUP, "cedar"])
@@ -160,17 +169,18 @@ def test_regions_scores_and_health_with_tiles_from_another_server(page, folder, 
         expect(page.locator("tbody tr")).to_have_text(re.compile("^Peña <img.*stale.*HTTP 500$"))
 
 
-def test_a_phone_with_a_thousand_fires(page, copy):
-    crowd(copy, FireRecord.require(Store(copy), "alder"), 996)
+def test_a_phone_with_five_thousand_fires(page, copy):
+    crowd(copy, FireRecord.require(Store(copy), "alder"), 4996)
     page.set_viewport_size({"width": 360, "height": 640})
     with site_of(copy) as site:
         page.goto(site.url)
-        expect(page.locator("h1")).to_have_text("1,000 active fires")
+        expect(page.locator("h1")).to_have_text("5,000 active fires")
         expect(page.locator(".fires li")).to_have_count(100)
+        expect(page.get_by_role("searchbox")).to_be_in_viewport()
         page.get_by_role("button", name="Show more").click()
         expect(page.locator(".fires li")).to_have_count(200)
         page.get_by_role("searchbox").fill("alder")
-        page.get_by_role("link", name="Alder").click()
+        page.locator(".fires").get_by_role("link", name="Alder").click()
         expect(page.get_by_role("slider")).to_be_in_viewport()
         page.get_by_text("Brier skill on ground").scroll_into_view_if_needed()
         expect(page.get_by_text("better than persistence", exact=False).first).to_be_in_viewport()
@@ -183,6 +193,41 @@ def test_a_phone_with_a_thousand_fires(page, copy):
         assert (
             "at most 50" in site.post("/api/chance", json={"type": "Polygon", "coordinates": continent}).text
         )
+
+
+def test_a_replay_by_keyboard_alone(page, season):
+    page.goto(season.url)
+    expect(page.locator("h1")).to_have_text("3 active fires")
+    expect(page.locator("#badges")).to_have_text(re.compile(r"Replay: \d Jul 2024"))
+    expect(page.locator("#credits a").first).to_have_text("Perimeters: <b>County</b> GIS")
+    tab_to(page, page.get_by_role("slider"))
+    page.keyboard.press("End")
+    expect(page.locator(".fires li")).to_have_text([re.compile("^late.*seen just now")])
+    page.keyboard.press("Home")
+    expect(page.locator(".fires li")).to_have_count(1)
+    page.keyboard.press("ArrowRight")
+    expect(page.locator(".fires li")).to_have_count(3)
+    page.wait_for_function(PAINTED, arg="forecast")
+    tab_to(page, page.get_by_role("link", name="ridge"), "Shift+Tab")
+    page.keyboard.press("Enter")
+    expect(page.locator("#badges")).to_contain_text("Replay: issued 2 Jul 2024, 00:00 UTC")
+    expect(page.locator("#panel")).to_be_focused()
+    expect(page.locator(".leaflet-forecast-pane")).to_have_css("filter", "none")
+    expect(page.locator(".why li").first).to_contain_text("faster than a usual fire: 2.5 times the growth")
+    expect(page.locator(".label.marked")).to_have_text("Chester")
+    expect(page.locator(".leaflet-relief-pane .leaflet-tile-loaded").first).to_be_attached()
+    expect(page.locator(".wind-dial")).to_contain_text("36 km/hWind from W")
+    tab_to(page, page.get_by_role("button", name="Chester"))
+    page.keyboard.press("Enter")
+    expect(page.locator(".leaflet-popup")).to_contain_text(re.compile("Chester.*72 h>99%"))
+    tab_to(page, page.locator("#map"))
+    page.keyboard.press("Enter")
+    expect(page.locator(".leaflet-popup")).to_contain_text(re.compile("°W.*Chance of fire"))
+    tab_to(page, page.get_by_role("slider"))
+    page.keyboard.press("End")
+    expect(page.locator(".wind-dial")).to_contain_text("Wind from N")
+    page.goto(f"{season.url}/#fire=ridge&at=2024-07-20")
+    expect(page.locator("#badges")).to_contain_text("Expired: issued 18 days ago")
 
 
 def test_every_colour_scale_runs_one_way_in_lightness(page, site):

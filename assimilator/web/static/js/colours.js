@@ -8,6 +8,7 @@ const EARTH = ["#722a04", "#9c3f05", "#c55b0b", "#e78222", "#f8ab45", "#fdd582",
 export const BURNT = "#4a4f56";
 export const OUTCOME = "#1463ff";
 export const HOT_SPOT = "#7ef0ff";
+export const PLACE = "#0b3f8f";
 export const STALE = "#d3d6d9";
 
 /** Each colour starts at its level; with `upper`, it ends there. */

@@ -36,6 +36,13 @@ export function offer(select, choices, chosen) {
   select.value = chosen;
 }
 
+/** A row of buttons of which one is pressed. `choices` are [value, label] pairs, and never change. */
+export function offerButtons(group, choices, chosen, choose) {
+  const button = ([value, label]) => h("button", { value, onclick: () => choose(value) }, label);
+  if (!group.children.length) fill(group, choices.map(button));
+  for (const each of group.children) each.ariaPressed = each.value === String(chosen);
+}
+
 export const note = (...children) => h("p", { class: "note" }, children);
 export const chip = (text, tone = "") => h("span", { class: `chip ${tone}` }, text);
 export const alert = (text, tone) => h("p", { class: `alert ${tone}` }, text);

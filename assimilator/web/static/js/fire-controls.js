@@ -1,6 +1,6 @@
 // Under the map: the switch between chance and arrival, and the lead-time slider.
 
-import { byId, fill, h } from "./dom.js";
+import { byId, fill, h, offerButtons } from "./dom.js";
 import { percent, time } from "./format.js";
 import * as route from "./route.js";
 
@@ -17,31 +17,20 @@ const [layers, quantiles] = ["Layer", "Arrival"].map((name) =>
   h("div", { class: "switch", role: "group", "aria-label": name }),
 );
 
-function offerButtons(group, name, choices, chosen) {
-  if (!group.children.length) {
-    const choose = (event) => route.change({ [name]: event.target.value });
-    fill(
-      group,
-      choices.map(([value, label]) => h("button", { value, onclick: choose }, label)),
-    );
-  }
-  for (const button of group.children) button.ariaPressed = button.value === String(chosen);
-}
-
 export function showControls(view) {
   if (!view.forecast) return fill(byId("controls"));
   if (!slider.isConnected) fill(byId("controls"), layers, slider, quantiles, readout);
   offerButtons(
     layers,
-    "layer",
     [
       ["probability", "Chance"],
       ["arrival", "Arrival"],
     ],
     view.layer,
+    (layer) => route.change({ layer }),
   );
   const pace = (level) => [level, `${level < 0.5 ? "Early" : "Median"} (${percent(level)})`];
-  offerButtons(quantiles, "quantile", view.quantiles.map(pace), view.quantile);
+  offerButtons(quantiles, view.quantiles.map(pace), view.quantile, (quantile) => route.change({ quantile }));
   slider.hidden = readout.hidden = view.layer === "arrival";
   quantiles.hidden = !slider.hidden;
   leads = view.leads;

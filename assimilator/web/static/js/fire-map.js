@@ -3,10 +3,12 @@
 import { ARRIVAL, BURNT, HOT_SPOT, OUTCOME, PROBABILITY, colourOf } from "./colours.js";
 import { h } from "./dom.js";
 import { count, hoursBetween, percent, roughly, time } from "./format.js";
+import { label } from "./labels.js";
 import { key, showLegend } from "./legend.js";
 import { boundsOf, frame, map, near } from "./map.js";
 import { fireMarkers, marksCanvas } from "./markers.js";
 import { askAbout } from "./place.js";
+import { hideWind, showWind } from "./wind.js";
 
 const HOT_SPOT_M = 100;
 const [forecastCanvas, burnCanvas] = ["forecast", "burn"].map((pane) => L.canvas({ pane, padding: 0.3 }));
@@ -15,6 +17,7 @@ const drawn = L.layerGroup();
 export const layers = L.layerGroup([drawn, neighbours.layer]);
 let shown = null;
 
+layers.on("remove", hideWind);
 map.on("click", ({ latlng }) => map.hasLayer(layers) && shown.bands && askAbout(latlng, shown.forecast));
 
 export function showOnMap(view) {
@@ -37,8 +40,10 @@ export function showOnMap(view) {
   ];
   drawn.clearLayers();
   parts.forEach((part) => drawn.addLayer(part));
-  neighbours.show(view.others);
+  showWind(view);
   describe(view);
+  label({ marked: view.towns?.filter((town) => town.in_reach) ?? [] });
+  neighbours.show(view.others, view.at, extent.isValid() ? extent : null);
 }
 
 function bandStyle({ properties: { low, to_hours } }) {

@@ -3,12 +3,18 @@
 import { areaChart } from "./charts.js";
 import { OUTCOME } from "./colours.js";
 import { alert, byId, chip, field, figures, fill, h, note, offer, table } from "./dom.js";
+import { townsOf } from "./fire-towns.js";
 import { ago, count, growth, hectares, percent, skill, time } from "./format.js";
 import { TONES, freshness } from "./freshness.js";
 import { key } from "./legend.js";
 import { locator } from "./locator.js";
+import { linkTo } from "./markers.js";
 import * as route from "./route.js";
 import { skillBadge } from "./skill.js";
+import { windStrip } from "./wind.js";
+
+const SIGNS = { raises: "▲", lowers: "▼", none: "●", unknown: "?" };
+let isReplay = false;
 
 const models = h("select", { onchange: () => route.change({ model: models.value }) });
 const issues = h("select", { class: "wide", "aria-label": "Issue time", onchange: () => step(0) });
@@ -16,17 +22,19 @@ const earlier = h("button", { "aria-label": "Earlier forecast", onclick: () => s
 const later = h("button", { "aria-label": "Later forecast", onclick: () => step(-1) }, "›");
 const block = (...children) => h("div", { class: "block" }, children);
 const [facts, remarks, size, scores] = [block(), h("div"), block(), block()];
+const [towns, why, wind] = [block(), block(), block()];
 const choice = block(field("Model", models), h("div", { class: "row" }, earlier, issues, later), remarks);
 
-/** The newest has no time in the address, so that it gives way to the next. */
+/** On a live store the newest has no time in the address, so that it gives way to the next. */
 function step(older) {
   issues.selectedIndex = Math.max(0, Math.min(issues.length - 1, issues.selectedIndex + older));
-  route.change({ issued: issues.selectedIndex ? issues.value : null });
+  route.change({ issued: issues.selectedIndex || isReplay ? issues.value : null });
 }
 
 export function showPanel(view) {
   const { fire, model, forecast, isPast } = view;
-  const state = isPast ? "past" : freshness(model ?? fire);
+  isReplay = Boolean(view.at);
+  const state = isReplay ? freshness(fire) : isPast ? "past" : freshness(model ?? fire);
   document.body.classList.toggle("stale", state === "stale" || state === "expired");
   fill(
     byId("badges"),
@@ -34,13 +42,14 @@ export function showPanel(view) {
     ageBadge(view, state),
     model && skillBadge(model, "persistence", 2),
   );
-  if (!facts.isConnected) fill(byId("panel"), facts, choice, size, scores);
-  fill(facts, factsOf(fire), warnings(view, state));
-  choice.hidden = size.hidden = scores.hidden = !forecast;
+  if (!facts.isConnected) fill(byId("panel"), facts, choice, towns, why, wind, size, scores);
+  fill(facts, factsOf(view), warnings(view, state));
+  for (const part of [choice, towns, wind, size, scores]) part.hidden = !forecast;
+  why.hidden = !forecast?.why.length;
   if (!forecast) return;
   offer(
     models,
-    fire.models.map(({ model }) => [model, model]),
+    view.models.map(({ model }) => [model, model]),
     model.model,
   );
   const label = (issued, n) => [issued, `${n ? "Issued" : "Newest:"} ${time(issued)}`];
@@ -48,30 +57,37 @@ export function showPanel(view) {
   earlier.disabled = forecast.issued === view.issues[0];
   later.disabled = !isPast;
   fill(remarks, remarksOn(view));
+  fill(towns, townsOf(view));
+  fill(why, h("h2", {}, "Why this forecast"), h("ul", { class: "why" }, forecast.why.map(reason)));
+  fill(wind, windStrip(view));
   fill(size, sizeOf(view));
-  fill(scores, scoresOf(fire, model));
+  fill(scores, scoresOf(view.models, model));
 }
 
-function ageBadge({ fire, forecast }, state) {
+const reason = ({ effect, text }) => h("li", { class: effect }, h("i", { "aria-hidden": "true" }, SIGNS[effect]), text);
+
+function ageBadge({ fire, forecast, at }, state) {
   if (state === "none") return chip("No forecast", TONES.none);
   if (state === "past") return chip(`Past forecast, issued ${time(forecast.issued)}`, "past");
+  if (at && state === "fresh") return chip(`Replay: issued ${time(forecast.issued)}`, "past");
   const prefix = { fresh: "Issued", stale: "Stale: issued", expired: "Expired: issued" }[state];
+  if (at) return chip(`Replay, ${time(at)} · ${prefix} ${ago(forecast.issued)}`, TONES[state]);
   return chip(`${prefix} ${ago(forecast.issued)} · fire seen ${ago(fire.last_observed)}`, TONES[state]);
 }
 
-function factsOf(fire) {
+function factsOf({ fire, at, isPast }) {
   const pairs = [
-    ["Burnt so far", hectares(fire.area_ha)],
+    [isPast ? "Burnt by then" : "Burnt so far", hectares(fire.area_ha)],
     fire.contained != null && ["Contained", percent(fire.contained)],
     ["Status", fire.status],
   ];
   return [
     locator(fire),
-    h("a", { class: "back", href: "#" }, "‹ All fires"),
+    h("a", { class: "back", href: route.link({ at }) }, "‹ All fires"),
     h("h1", {}, fire.name),
     figures(pairs.filter(Boolean)),
     fire.merged_into &&
-      h("p", {}, "Now part of ", h("a", { href: route.link({ fire: fire.merged_into }) }, fire.merged_into)),
+      h("p", {}, "Now part of ", h("a", { href: linkTo(fire.merged_into, at) }, fire.merged_into)),
   ];
 }
 
@@ -115,7 +131,7 @@ function sizeOf({ forecast, lead, outcome }) {
   ];
 }
 
-function scoresOf(fire, chosen) {
+function scoresOf(models, chosen) {
   const columns = {
     Model: (row) => row.model,
     "In 24 h": (row) => growth(row.expected_growth_ha),
@@ -124,7 +140,7 @@ function scoresOf(fire, chosen) {
   };
   return [
     h("h2", {}, "Newest forecasts, and skill on this fire"),
-    table(columns, fire.models, { isChosen: (row) => row === chosen }),
+    table(columns, models, { isChosen: (row) => row === chosen }),
     note("Brier skill on ground that had not burned: 0 is no better than persistence (no growth), 1 is perfect."),
   ];
 }

@@ -5,23 +5,32 @@ import { showControls } from "./fire-controls.js";
 import { showOnMap } from "./fire-map.js";
 import { showPanel } from "./fire-panel.js";
 import { hoursBetween } from "./format.js";
+import { isReplay, timeOf } from "./season.js";
 
 export { layers } from "./fire-map.js";
 
 const OUTLINES = 8;
 const ARRIVAL_QUANTILES = [0.1, 0.5];
 
-export async function load(asked) {
+export async function load(asked, settings) {
   const path = ["fires", asked.fire];
-  const [fire, { fires }] = await Promise.all([api.get(path), api.get(["fires"], { status: "active" })]);
-  const named = (name) => fire.models.find(({ model }) => model === name);
-  const model = named(asked.model) ?? named(fire.default_model) ?? fire.models[0];
-  const outlook = model ? await loadOutlook(path, fire, model, asked) : {};
-  const [perimeters, hotSpots] = await Promise.all([
-    api.get([...path, "perimeters"], { until: outlook.forecast?.perimeter_time, limit: OUTLINES }),
-    api.get([...path, "hot-spots"], { until: outlook.isPast ? outlook.forecast.issued : null }),
+  const newest = await api.get(path);
+  const named = (name) => newest.models.find(({ model }) => model === name);
+  const model = named(asked.model) ?? named(newest.default_model) ?? newest.models[0];
+  const moment = isReplay(settings) && !asked.issued ? timeOf(asked.at) : null;
+  const outlook = model ? await loadOutlook(path, newest, model, { issued: moment, ...asked }) : {};
+  const { issued, perimeter_time } = outlook.forecast ?? {};
+  // A replay is seen from the season's moment, or else from the forecast's own.
+  const at = isReplay(settings) && issued ? (moment > issued ? moment : issued) : null;
+  const then = at ?? (outlook.isPast ? issued : null);
+  const [fire, { fires }, perimeters, hotSpots] = await Promise.all([
+    then ? api.get(path, { at: then }).catch(() => newest) : newest,
+    api.get(["fires"], { status: "active", at }),
+    api.get([...path, "perimeters"], { until: perimeter_time, limit: OUTLINES }),
+    api.get([...path, "hot-spots"], { until: outlook.isPast ? issued : null }),
   ]);
-  return { fire, others: fires.filter(({ id }) => id !== fire.id), model, perimeters, hotSpots, ...outlook };
+  const others = fires.filter(({ id }) => id !== fire.id);
+  return { fire, at, others, model, models: newest.models, perimeters, hotSpots, ...outlook };
 }
 
 export function show(view) {
@@ -41,12 +50,15 @@ async function loadOutlook(path, fire, { model }, asked) {
   const lead = layer === "arrival" ? leads.at(-1) : chosenLead;
   const quantile = ARRIVAL_QUANTILES.find((level) => String(level) === asked.quantile) ?? ARRIVAL_QUANTILES[0];
   const query = { model, issued, ...(layer === "arrival" ? { quantile } : { lead }) };
-  const [bands, outcome] = await Promise.all([
+  const beside = (name) => api.getOnce([...path, name], { model, issued }).catch(() => ({}));
+  const [bands, outcome, { towns }, { wind }] = await Promise.all([
     api.getOnce([...path, "forecast", layer], query).catch(ifThinned),
     loadOutcome(path, fire, forecast, lead),
+    beside("towns"),
+    beside("wind"),
   ]);
   const choices = { issues, leads, quantiles: ARRIVAL_QUANTILES, layer, lead, quantile };
-  return { forecast, bands, outcome, isPast: issued !== issues.at(-1), ...choices };
+  return { forecast, bands, outcome, towns, wind, isPast: issued !== issues.at(-1), ...choices };
 }
 
 function ifThinned(error) {

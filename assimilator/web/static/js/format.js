@@ -28,6 +28,9 @@ export function skill(value, digits = 2) {
   return Number(size) === 0 ? size : `${value > 0 ? "+" : "−"}${size}`;
 }
 
+export const hours = (after) => (after == null ? NONE : `${count(Math.ceil(after))} h`);
+export const compass = (degrees) => ["N", "NE", "E", "SE", "S", "SW", "W", "NW"][Math.round(degrees / 45) % 8];
+export const date = (when) => day.format(new Date(when));
 export const time = (when) => `${day.format(new Date(when))}, ${clock.format(new Date(when))} UTC`;
 export const month = (when) => months.format(new Date(when));
 export const hoursBetween = (start, end) => (Date.parse(end) - Date.parse(start)) / HOUR_MS;

@@ -1,12 +1,15 @@
 // Shows the view that the address names, and keeps it fresh.
-// A view's `load(route)` fetches all that it needs, and its `show(data, route)` then draws at once.
+// A view's `load(route, settings)` fetches all that it needs, and its `show(data, route)` then draws at once.
 
 import * as api from "./api.js";
+import { showCredits } from "./credits.js";
 import { byId, fill, h } from "./dom.js";
 import * as fire from "./fire.js";
 import * as health from "./health.js";
-import { addTiles, map, unframe } from "./map.js";
+import { keepingFocus } from "./keyboard.js";
+import { map, showBase, unframe } from "./map.js";
 import * as overview from "./overview.js";
+import { offerPlaces } from "./places.js";
 import * as regions from "./regions.js";
 import * as route from "./route.js";
 import * as scores from "./scores.js";
@@ -27,6 +30,7 @@ function enter(view, tab) {
   if (view === shown?.view) return;
   shown?.view.layers?.remove();
   view.layers?.addTo(map);
+  offerPlaces(view === overview || view === fire);
   map.closePopup();
   for (const id of ["panel", "badges", "legend", "controls"]) fill(byId(id));
   document.title = "Wildfire Assimilator";
@@ -37,16 +41,26 @@ function enter(view, tab) {
 }
 
 function display(view, data, asked) {
-  enter(view, TABS.has(asked.view) ? asked.view : "fires");
-  shown = { view, data, asked };
-  view.show(data, asked);
+  api.stopClockAt(view === overview || view === fire ? data.at : null);
+  keepingFocus(() => {
+    enter(view, TABS.has(asked.view) ? asked.view : "fires");
+    shown = { view, data, asked };
+    view.show(data, asked);
+  });
+}
+
+async function load(view, asked) {
+  const settings = await api.get(["map"]);
+  showBase(settings);
+  showCredits(settings.credits);
+  return view.load(asked, settings);
 }
 
 async function render() {
   const [asked, mine] = [route.current(), ++turn];
   const view = TABS.get(asked.view) ?? (asked.fire ? fire : overview);
   waiting = true;
-  const [loaded, service] = await Promise.allSettled([view.load(asked), api.get(["health"])]);
+  const [loaded, service] = await Promise.allSettled([load(view, asked), api.get(["health"])]);
   if (mine !== turn) return;
   waiting = false;
   const isLost = loaded.reason && !(loaded.reason instanceof api.Refusal);
@@ -76,5 +90,4 @@ addEventListener("hashchange", () => {
 });
 document.addEventListener("visibilitychange", refresh);
 setInterval(refresh, REFRESH_MS);
-api.get(["map"]).then(({ tiles }) => tiles && addTiles(tiles));
 render();

@@ -1,69 +1,58 @@
 // Fires as dots on one canvas, which stays quick with thousands.
 
 import { GROWTH, STALE, colourOf } from "./colours.js";
+import { keyedLayer, uncovered } from "./crowding.js";
 import { h } from "./dom.js";
 import { growth, hectares } from "./format.js";
 import { freshness } from "./freshness.js";
-import { map, near } from "./map.js";
+import { label } from "./labels.js";
+import { map } from "./map.js";
 import * as route from "./route.js";
 
-const MOST_NAMED = 12;
-const NAME_PX = { x: 190, y: 24 };
+const CELL_PX = 9;
+const CROWD = 250; // with more in view, dots are smaller
+const NAMES_TRIED = 60;
 
 /** The topmost canvas takes every click, so all that can be clicked shares this one. */
 export const marksCanvas = L.canvas({ pane: "marks", tolerance: 5 });
 
 export const colourFor = (fire) => (freshness(fire) === "fresh" ? colourOf(GROWTH, fire.expected_growth_ha) : STALE);
-const radiusOf = (fire) => Math.min(13, 2 + 1.6 * Math.log10(10 + fire.area_ha));
+const radiusOf = (fire) => Math.min(10, 2 + 1.4 * Math.log10(10 + fire.area_ha));
 
-function dot(fire, around) {
-  const style = { radius: radiusOf(fire), fillColor: colourFor(fire), fillOpacity: 1, color: "#33383e", weight: 1 };
-  const facts = () => `${hectares(fire.area_ha)}, ${growth(fire.expected_growth_ha)} in 24 h`;
-  return L.circleMarker([fire.lat, near(fire.lon, around)], {
-    ...style,
-    renderer: marksCanvas,
-    bubblingMouseEvents: false,
-  })
-    .bindTooltip(() => h("div", {}, h("strong", {}, fire.name), h("br"), facts()))
-    .on("click", () => (location.hash = route.link({ fire: fire.id })));
-}
-
-/** Names for the first fires in view, as many as fit. */
-function names(fires, around) {
-  const [bounds, taken, labels] = [map.getBounds(), [], []];
-  for (const fire of fires) {
-    const place = L.latLng(fire.lat, near(fire.lon, around));
-    const { x, y } = map.latLngToContainerPoint(place);
-    const collides = (other) => Math.abs(other.x - x) < NAME_PX.x && Math.abs(other.y - y) < NAME_PX.y;
-    if (!bounds.contains(place) || taken.some(collides)) continue;
-    const look = { permanent: true, direction: "right", offset: [radiusOf(fire) - 1, 0], className: "name" };
-    labels.push(L.tooltip(place, look).setContent(h("span", {}, fire.name)));
-    if (taken.push({ x, y }) === MOST_NAMED) break;
-  }
-  return labels;
-}
+export const linkTo = (fire, at) => route.link({ fire, at });
 
 export function fireMarkers() {
-  const [dots, labels] = [L.layerGroup(), L.layerGroup()];
-  let [fires, drawn] = [[], ""];
+  const dots = keyedLayer();
+  let [fires, moment, unnamed] = [[], null, null];
+
+  function dot(fire, place, style) {
+    const facts = () => `${hectares(fire.area_ha)}, ${growth(fire.expected_growth_ha)} in 24 h`;
+    return L.circleMarker(place, { ...style, fillOpacity: 1, renderer: marksCanvas, bubblingMouseEvents: false })
+      .bindTooltip(() => h("div", {}, h("strong", {}, fire.name), h("br"), facts()))
+      .on("click", () => (location.hash = linkTo(fire.id, moment)));
+  }
+
   function draw() {
     if (!map.hasLayer(dots)) return;
-    const around = 30 * Math.round(map.getCenter().lng / 30); // dots follow the viewer round the world
-    const look = JSON.stringify(fires.map((fire) => [fire, colourFor(fire), near(fire.lon, around)]));
-    if (look !== drawn) {
-      dots.clearLayers();
-      for (const fire of [...fires].reverse()) dots.addLayer(dot(fire, around));
-      drawn = look;
-    }
-    labels.clearLayers();
-    for (const label of names(fires, around)) labels.addLayer(label);
+    const seen = uncovered(fires, CELL_PX);
+    const [scale, color, weight] = seen.length > CROWD ? [0.6, "#5c5249", 0.5] : [1, "#33383e", 1];
+    const entry = ({ item: fire, place }) => {
+      const style = { radius: scale * radiusOf(fire), fillColor: colourFor(fire), color, weight };
+      const key = [fire.id, fire.name, place, fire.expected_growth_ha, style.radius, style.fillColor].join();
+      return [key, () => dot(fire, place, style)];
+    };
+    dots.show(new Map(seen.map(entry).reverse()));
+    const named = seen.filter(({ place }) => !unnamed?.contains(place)).slice(0, NAMES_TRIED);
+    label({ fires: named.map(({ item }) => ({ ...item, radius: scale * radiusOf(item) })) });
   }
-  map.on("moveend", draw);
+
+  map.on("settled", draw);
+  dots.on("remove", () => label({ fires: [], marked: [] }));
   return {
-    layer: L.layerGroup([dots, labels]),
-    /** The first lands on top. */
-    show(ranked) {
-      fires = ranked;
+    layer: dots,
+    /** The first lands on top. Those within `clear` get no name, which would hide what is drawn there. */
+    show(ranked, at, clear) {
+      [fires, moment, unnamed] = [ranked, at, clear];
       draw();
     },
   };
