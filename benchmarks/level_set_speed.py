@@ -1,4 +1,4 @@
-"""Speed of the level-set model, as ratios of CPU time: python -m benchmarks.level_set_speed [SHARED]"""
+"""Speed of the paper's form of level-set, as ratios of CPU time: python -m benchmarks.level_set_speed [SHARED]"""
 
 import sys
 from functools import partial
@@ -20,9 +20,9 @@ from assimilator.models.level_set.priors import priors_for
 from assimilator.models.level_set.sampler import Draws, extend, sample
 from assimilator.models.level_set.series import Series, summarise
 from assimilator.models.scene import Change, Scene
-from benchmarks.level_set_cases import merging_circles, perimeters, series_of
 from benchmarks.level_set_gibbs import PaperGibbs
 from benchmarks.timing import timed
+from validation.level_set_cases import merging_circles, perimeters, series_of
 
 BASIS = 6
 FIRES = ("station-ca-2009", "day-ca-2006", "thomas-ca-2017", "mt-spirabo-au-2019")
@@ -76,7 +76,7 @@ def warm_against_cold(fires: list[list[Scene]], model: LevelSet) -> None:
 
 
 def forecast_cost(history: list[Scene]) -> None:
-    model = LevelSet()
+    model = LevelSet(form="paper")
     jobs = [partial(model.forecast, model.start(s, rng), Outlook(s, s.hour), rng) for s in history]
     jobs[0]()
     print(f"forecast: {np.mean([timed(job)[1] for job in jobs]) * 1e3:.0f} ms")
@@ -103,7 +103,7 @@ def main() -> None:
     against_gibbs("Station fire", series_of(series.lattice, series.edges, shapes))
     against_size()
     for nodes in (30, 100):
-        warm_against_cold(fires, LevelSet(nodes=nodes))
+        warm_against_cold(fires, LevelSet(form="paper", nodes=nodes))
     forecast_cost([scene for fire in fires for scene in fire[::3]])
     against_scipy(fires[0][-1])
 

@@ -13,9 +13,9 @@ from assimilator.analysis.request import FitRequest, Report, Row
 from assimilator.fires.inputs import layers_on
 from assimilator.fires.knowledge import scenes
 from assimilator.fires.steps import group_steps
-from assimilator.models.level_set import LevelSet
 from assimilator.models.level_set.covariates import covariates_on
 from assimilator.models.level_set.lattice import Array, lattice_around
+from assimilator.models.level_set.paper import PaperForm
 from assimilator.models.level_set.predict import CREDIBLE, predict_distances, threat_score
 from assimilator.models.level_set.sampler import GOOD_RHAT, Draws
 from assimilator.models.level_set.series import Series
@@ -33,7 +33,7 @@ MOST_DRAWS, MOST_DRAWN_VALUES = 1000, 20_000_000
 
 
 @dataclass(frozen=True)
-class Analysis(LevelSet):
+class Analysis(PaperForm):
     history: int = 60
     ess: int = 400
     fire: str | None = None  # needed if the files hold several

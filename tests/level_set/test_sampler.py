@@ -14,10 +14,10 @@ from assimilator.models.level_set.priors import priors_for
 from assimilator.models.level_set.sampler import sample
 from assimilator.models.level_set.series import summarise
 from assimilator.models.level_set.sweep import squared_errors
-from benchmarks.level_set_cases import merging_circles, v_shape
 from benchmarks.level_set_gibbs import PaperGibbs
-from benchmarks.level_set_paper import held_out_score
 from tests.level_set.fires import simulated
+from validation.level_set_cases import merging_circles, v_shape
+from validation.level_set_paper import held_out_score
 
 TIMES = [0, 1, 2.5, 3.3, 5.3, 6.3, 7.2, 8.4]
 

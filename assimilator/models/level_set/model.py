@@ -1,154 +1,67 @@
-"""The model as the service runs it: a sliding window of perimeters, and chains that never restart."""
+"""The model's options, and the choice between its two forms."""
 
-import math
-from dataclasses import dataclass, replace
-from hashlib import blake2b
-from typing import Literal
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
 
-import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
-from shapely import MultiPolygon
 
-from assimilator.models.interface import LEAD_HOURS, FireForecast, Outlook
-from assimilator.models.level_set.covariates import COVARIATES, covariates_on
-from assimilator.models.level_set.ensemble import spread
-from assimilator.models.level_set.lattice import Array, lattice_around
-from assimilator.models.level_set.predict import CREDIBLE
-from assimilator.models.level_set.priors import priors_for
-from assimilator.models.level_set.sampler import Draws, Posterior, sample
-from assimilator.models.level_set.series import Series, period_marks, summarise
+from assimilator.models.interface import FireForecast, Outlook
+from assimilator.models.level_set.local.forecast import forecast
+from assimilator.models.level_set.local.prior import Prior, shipped
+from assimilator.models.level_set.local.stream import LocalState, Observer, Stream
+from assimilator.models.level_set.paper import LevelSetState, PaperForm
 from assimilator.models.scene import Change, Scene
-from state.variable import Variable
 
-FORECAST_DRAWS = 128
-MOST_LAG_HOURS = 72.0  # of unseen growth before the issue time; an old perimeter is not a year-long run
-FIRST_DAY_M = 100.0  # before any growth is seen, a day's advance is guessed as this,
-FIRST_DAY_OF_SIZE = 0.1  # or as this share of √area if that is more
-_LIMITS = {"basis": (1, 20), "nodes": (8, 100), "history": (1, 100), "ess": (20, 100_000)}
+__all__ = ["LevelSet", "LevelSetState"]  # older checkpoints name the state by this module
 
-
-@dataclass(frozen=True, eq=False)
-class LevelSetState:
-    series: Series
-    keys: tuple[str, ...]  # of the shape behind each row of distances
-    posterior: Posterior  # thinned, and with only the newest ξ
+_PAPER_ONLY = ("transition", "step_hours", "history")
 
 
 @dataclass(frozen=True)
-class LevelSet:
-    basis: int = 6
-    transition: Literal["diagonal", "full"] = "diagonal"
-    nodes: int = 30
-    step_hours: float = 24.0
-    history: int = 14
-    covariates: bool = True
-    ess: int = 100
+class LevelSet(PaperForm):
+    form: Literal["local", "paper"] | None = None  # local, unless an option of the paper's form is changed
+    prior: Path | None = None  # by default the shipped one
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _LIMITS.items():
-            value = getattr(self, name)
-            if type(value) is not int or not least <= value <= most:
-                raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
-        if self.transition not in ("diagonal", "full"):
-            raise ValueError(f"transition must be 'diagonal' or 'full', not {self.transition!r}")
-        if not isinstance(self.step_hours, int | float) or not 0.1 <= self.step_hours <= 240:
-            raise ValueError(f"step_hours must be from 0.1 to 240, not {self.step_hours!r}")
-        if not isinstance(self.covariates, bool):
-            raise ValueError(f"covariates must be true or false, not {self.covariates!r}")
+        super().__post_init__()
+        if self.form not in ("local", "paper", None):
+            raise ValueError(f"form must be 'local' or 'paper', not {self.form!r}")
+        changed = [name for name in _PAPER_ONLY if getattr(self, name) != getattr(type(self), name)]
+        if changed and self.form == "local":
+            raise ValueError(f"{changed[0]} is an option of the paper's form only")
+        if self.form is None:
+            object.__setattr__(self, "form", "paper" if changed else "local")
+        if self.prior is not None:
+            if self.form == "paper":
+                raise ValueError("prior is an option of the local form only")
+            _ = self.stream  # a bad file must fail the config, and not each fire
 
-    def start(self, scene: Scene, rng: Generator) -> LevelSetState:
-        return self._assimilate(None, scene, rng)
+    @cached_property
+    def stream(self) -> Stream:
+        """From Python, `prior` may also be a `Prior`."""
+        given: Prior | Path | None = self.prior
+        prior = shipped() if given is None else given if isinstance(given, Prior) else Prior.load(Path(given))
+        return Stream(Observer(2 * self.nodes, 4 * self.basis, self.covariates), prior, self.ess)
 
-    def update(self, state: LevelSetState, change: Change, rng: Generator) -> LevelSetState:
-        return self._assimilate(state, change.after, rng)
+    def start(self, scene: Scene, rng: Generator) -> Any:
+        return super().start(scene, rng) if self.form == "paper" else self.stream.start(scene, rng)
 
-    def forecast(self, state: LevelSetState, outlook: Outlook, rng: Generator) -> FireForecast:
-        series, posterior = state.series, state.posterior
-        lag = np.clip(outlook.issue_hour - self._window(outlook.scene)[0][-1], 0, MOST_LAG_HOURS)
-        draws = posterior.draws[rng.permutation(FORECAST_DRAWS)]  # the first become the members
-        probability, arrival = spread(series, draws, outlook.scene, (lag + LEAD_HOURS) / self.step_hours, rng)
-        return FireForecast(
-            probability,
-            arrival,
-            extra={"front_band": _band(probability), **self._intervals(series, draws)},
-            diagnostics={"rhat": posterior.rhat, "ess": posterior.ess, "iterations": posterior.iterations},
-        )
+    def update(self, state: Any, change: Change, rng: Generator) -> Any:
+        if not self._owns(state):
+            return self.start(change.after, rng)
+        if self.form == "paper":
+            return super().update(state, change, rng)
+        return self.stream.update(state, change, rng)
 
-    def fit(self, series: Series, area_ha: float, rng: Generator, heads: Draws | None = None) -> Posterior:
-        """The posterior given a whole series, resumed from `heads` if there are any."""
-        full = self.transition == "full"
-        guess = max(FIRST_DAY_M, FIRST_DAY_OF_SIZE * math.sqrt(area_ha * 1e4)) * self.step_hours / 24
-        priors = priors_for(series, self.basis, full, guess)
-        return sample(summarise(series, self.basis), priors, full, self.ess, rng, heads)
+    def forecast(self, state: Any, outlook: Outlook, rng: Generator) -> FireForecast:
+        if not self._owns(state):
+            state = self.start(outlook.scene, rng)
+        if self.form == "paper":
+            return super().forecast(state, outlook, rng)
+        return forecast(self.stream, state, outlook, rng)
 
-    def _assimilate(self, state: LevelSetState | None, scene: Scene, rng: Generator) -> LevelSetState:
-        """Compares the scene with what was last fitted, which covers every kind of change alike."""
-        if state and state.posterior.heads.memory.shape[1] != self.basis:
-            state = None
-        hours, shapes = self._window(scene)
-        keys = tuple(blake2b(shape.wkb, digest_size=8).hexdigest() for shape in shapes)
-        lattice = lattice_around(shapes[-1], self.nodes)
-        same_lattice = state is not None and state.series.lattice == lattice
-        rows = dict(zip(state.keys, state.series.distances, strict=True)) if state and same_lattice else {}
-        for key, shape in zip(keys, shapes, strict=True):
-            if key not in rows:
-                rows[key] = lattice.distances(shape).astype(np.float32)
-        covariates = covariates_on(lattice, scene.grid, scene.layers) if self.covariates else {}
-        series = Series(lattice, hours / self.step_hours, np.stack([rows[key] for key in keys]), covariates)
-        if state and same_lattice and keys == state.keys and _same_inputs(series, state.series):
-            return state
-        posterior = self.fit(
-            series, scene.outlines[-1].area_ha, rng, state.posterior.heads if state else None
-        )
-        draws = posterior.draws.thinned(FORECAST_DRAWS)
-        draws = replace(draws, weights=draws.weights[:, -1:].copy())
-        return LevelSetState(series, keys, replace(posterior, draws=draws))
-
-    def _window(self, scene: Scene) -> tuple[Array, list[MultiPolygon]]:
-        """Hours and shapes of the last `history` periods. Each whole step reported unchanged is one more."""
-        newest = scene.outlines[-1]
-        quiet = max(math.floor((scene.unchanged_hour - newest.hour) / self.step_hours), 0)
-        repeats = newest.hour + self.step_hours * np.arange(max(quiet - self.history, 1), quiet + 1)
-        hours = np.r_[[outline.hour for outline in scene.outlines], repeats]
-        shapes = [outline.shape for outline in scene.outlines] + [newest.shape] * repeats.size
-        first = self.first_in_history(hours)
-        return hours[first:], shapes[first:]
-
-    def first_in_history(self, hours: Array) -> int:
-        """The index of the perimeter that opens the last `history` periods."""
-        return period_marks(hours / self.step_hours)[-self.history - 1 :][0]
-
-    def _intervals(self, series: Series, draws: Draws) -> dict[str, Variable]:
-        values = np.full((len(COVARIATES), len(CREDIBLE)), np.nan, dtype=np.float32)
-        if series.covariates:
-            rows = [COVARIATES.index(name) for name in series.covariates]
-            values[rows] = np.quantile(draws.coefficients / self.step_hours, CREDIBLE, axis=0).T
-        numbers = np.arange(len(COVARIATES), dtype=np.int8)
-        meaning = {"long_name": "change in the front's speed for one standard deviation", "units": "m h-1"}
-        return {
-            "coefficient": Variable(("covariate", "credible_level"), values, meaning),
-            "covariate": Variable(("covariate",), numbers, _flags(*COVARIATES)),
-            "credible_level": Variable(("credible_level",), np.array(CREDIBLE)),
-        }
-
-
-def _same_inputs(a: Series, b: Series) -> bool:
-    return (
-        np.array_equal(a.times, b.times)
-        and a.covariates.keys() == b.covariates.keys()
-        and all(np.array_equal(values, b.covariates[name]) for name, values in a.covariates.items())
-    )
-
-
-def _band(probability: NDArray[np.float32]) -> Variable:
-    side = (probability > CREDIBLE[0]).astype(np.uint8) + (probability >= CREDIBLE[-1])
-    attrs = {
-        "long_name": "place against the front's 95% credible band",
-        **_flags("beyond", "within", "behind"),
-    }
-    return Variable(("lead_time", "y", "x"), side, attrs)
-
-
-def _flags(*names: str) -> dict[str, object]:
-    return {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)}
+    def _owns(self, state: Any) -> bool:
+        """A checkpoint may date from when the default was the paper's form."""
+        return isinstance(state, LevelSetState if self.form == "paper" else LocalState)

@@ -12,7 +12,7 @@ from assimilator.models.scene import Change
 from state import checkpoint
 from tests.level_set.fires import disc, history
 
-MODEL = LevelSet()
+MODEL = LevelSet(form="paper")
 STEADY = [disc(24 * day, 2000 + 300 * day) for day in range(8)]
 
 
@@ -53,7 +53,7 @@ def steady():
     "options", [{}, {"transition": "full"}, {"step_hours": 12.0, "nodes": 20, "basis": 8}]
 )
 def test_a_steady_fire_keeps_its_pace(options):
-    model = LevelSet(**options)
+    model = LevelSet(form="paper", **options)
     state, scene = run([disc(12 * k, 2000 + 150 * k) for k in range(15)], model)
     result = forecast(state, scene, model=model)
     assert (result.burn_probability[0] == scene.burnt).all()
@@ -171,7 +171,7 @@ def test_new_layers_are_fitted_and_gaps_in_them_do_no_harm(steady):
     intervals = forecast(MODEL.update(state, change, rng()), change.after).extra["coefficient"].values
     assert (np.diff(intervals[:3]) > 0).all()
     assert np.isnan(intervals[3:]).all()
-    assert LevelSet(covariates=False).update(state, change, rng()) is state
+    assert LevelSet(form="paper", covariates=False).update(state, change, rng()) is state
 
 
 def test_slope_aspect_and_covariates_point_the_right_way(steady):

@@ -1,4 +1,4 @@
-"""Reproduces Yoo and Wikle's threat scores: python -m benchmarks.level_set_paper [SHARED]"""
+"""Reproduces Yoo and Wikle's threat scores: python -m validation.level_set_paper [SHARED]"""
 
 import sys
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from assimilator.models.level_set import LevelSet
 from assimilator.models.level_set.predict import predict_distances, threat_score
 from assimilator.models.level_set.series import Series
-from benchmarks.level_set_cases import merging_circles, thomas, v_shape
+from validation.level_set_cases import merging_circles, thomas, v_shape
 
 ONE_A_DAY = (0, 1, 2, 4, 6, 7, 9, 11)  # of Thomas's perimeters; the paper's are 20 to 25 hours apart
 QUIET_DAYS = 13  # the paper's series runs this much longer, while the fire slows
