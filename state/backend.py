@@ -10,6 +10,19 @@ Files = Mapping[str, bytes | None]
 """Contents by key; None deletes."""
 
 CONSOLIDATED = ".zmetadata"
+CHANGES = "changes"
+
+
+class Copy(bytes):
+    """Content that another file may hold already, in which case a folder links the two."""
+
+    source: str
+
+    @classmethod
+    def of(cls, content: bytes, source: str) -> "Copy":
+        copy = cls(content)
+        copy.source = source
+        return copy
 
 
 class Backend(Protocol):
@@ -45,10 +58,10 @@ def backend_for(location: str | Path) -> Backend:
 
 
 def in_stages(files: Files) -> list[dict[str, bytes | None]]:
-    """Chunks, then the metadata that reveals them, then the records that point to datasets."""
-    stages: list[dict[str, bytes | None]] = [{}, {}, {}, {}]
+    """Chunks, then the metadata that reveals them, then the records that point to datasets, then their log."""
+    stages: list[dict[str, bytes | None]] = [{}, {}, {}, {}, {}]
     for key, content in files.items():
         name = key.rpartition("/")[2]
         stage = 3 if name.endswith("json") else 2 if name == CONSOLIDATED else 1 if name == ".zarray" else 0
-        stages[stage][key] = content
+        stages[4 if key.startswith(f"{CHANGES}/") else stage][key] = content
     return stages

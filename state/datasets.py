@@ -134,6 +134,20 @@ def files_for_revision(
     return files | _metadata(layout, path, known)
 
 
+def files_for_new_array(
+    layout: Layout,
+    path: str,
+    name: str,
+    dims: tuple[str, ...],
+    attrs: Mapping[str, Any],
+    array: dict[str, Any],
+) -> dict[str, bytes]:
+    """Declares an array whose chunks the caller writes."""
+    known = set(layout.documents)
+    layout.documents |= {f"{name}/.zarray": array, f"{name}/.zattrs": {**attrs, _DIMS: list(dims)}}
+    return _metadata(layout, path, known)
+
+
 def _metadata(layout: Layout, path: str, unchanged: set[str]) -> dict[str, bytes]:
     documents = {key: document for key, document in layout.documents.items() if key not in unchanged}
     documents[CONSOLIDATED] = {"metadata": layout.documents, "zarr_consolidated_format": 1}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import filelock
 
-from state.backend import CONSOLIDATED, Files, in_stages
+from state.backend import CONSOLIDATED, Copy, Files, in_stages
 from state.errors import StoreError
 from state.swap import Swapper
 
@@ -80,12 +80,22 @@ class FolderBackend:
 
     def _replace(self, key: str, content: bytes, durable: bool = False) -> None:
         temporary, target = f"{self._staging}/{next(self._drafts)}", f"{self._root}/{key}"
-        _write(temporary, content, durable)
+        if not (isinstance(content, Copy) and self._link(content, temporary)):
+            _write(temporary, content, durable)
         try:
             self._swapper.replace(temporary, target)
         except FileNotFoundError:
             os.makedirs(os.path.dirname(target))
             os.replace(temporary, target)
+
+    def _link(self, copy: Copy, path: str) -> bool:
+        if self.get(copy.source) != copy:
+            return False
+        try:
+            os.link(f"{self._root}/{copy.source}", path)
+        except OSError:  # the file system has no links, or the file has too many
+            return False
+        return True
 
     def _create(self, dataset: str, files: Files) -> None:
         """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
@@ -97,7 +107,7 @@ class FolderBackend:
         }
         try:
             for folder in sorted({path.rpartition("/")[0] for path in contents}):
-                os.mkdir(folder)
+                os.makedirs(folder)
             for path, content in contents.items():
                 _write(path, content)
             target = self._root / dataset

@@ -11,7 +11,7 @@ from assimilator.fires.cycle import Issue, Outcome
 from assimilator.fires.record import MEAN_SCORES, FireRecord
 from assimilator.fires.scoring import Score, still_standing
 from assimilator.fires.summary import Summary
-from state import tables
+from state import changes, tables
 from state.datasets import Append
 from state.observations import iso
 from state.writer import Commit
@@ -78,7 +78,7 @@ def _describe(record: FireRecord, summary: Summary) -> None:
 
 
 def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
-    record.issued = iso(issue.time)
+    record.issued, stored = iso(issue.time), {}
     for model, product in issue.products.items():
         last = record.forecasts.get(model, {"number": -1, "layout": None, "issued": None})
         if last["issued"] == record.issued:  # the issue was repeated for a model that is new
@@ -88,6 +88,7 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
         row = commit.append(
             Append(path, "init_time", product.variables, {"fire": record.id, "model": model}, 64)
         )
+        stored[model] = {"path": path, "row": row}
         record.forecasts[model] = {
             "path": path,
             "row": row,
@@ -98,6 +99,9 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
             "diagnostics": product.diagnostics,
             "lacked": list(product.lacked),
         }
+    if stored:
+        about = {"kind": "fire", "fire": record.id, "issued": record.issued}
+        changes.append(commit, about | {"default_model": record.default_model, "forecasts": stored})
     rows = {
         model: [newest["path"], newest["row"]]
         for model, newest in record.forecasts.items()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from assimilator.regions.product import INIT_TIME
 from assimilator.regions.record import Progress, RegionRecord
 from assimilator.regions.series import Series, Target
 from assimilator.regions.targets import BASELINE, KINDS, SCORED_VARIABLES, Fields
-from state import tables
+from state import changes, tables
 from state.datasets import Append
 from state.errors import InputError
-from state.observations import Batch
+from state.observations import Batch, iso, to_datetime
 from state.store import Store
+from state.variable import Variable
 from state.writer import Commit
 
 TASK_TRIES = 3
@@ -123,7 +124,11 @@ class RegionDesk:
     def finish(self, subject: str, outcome: cycle.Outcome, commit: Commit) -> None:
         it = self._subjects[subject]
         for row in outcome.rows:
-            commit.append(Append(it.path("forecast"), INIT_TIME, row))
+            number = commit.append(Append(it.path("forecast"), INIT_TIME, row))
+            issued = iso(to_datetime(cast(Variable, row[INIT_TIME]).values[0]))
+            whose = {"region": it.books.record.id, "target": it.target, "model": it.name}
+            place = {"path": it.path("forecast"), "row": number}
+            changes.append(commit, {"kind": "region", "issued": issued, **whose, **place})
         if outcome.scores:
             commit.append(tables.records(it.path("scores"), outcome.scores))
         if outcome.checkpoint is None:
