@@ -146,7 +146,7 @@ def _number_or_infinity(text: str, role: str, comma: bool) -> float:
 
 def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Longitude within ±180°, and latitude."""
-    lat, lon = _signed(table, "lat", "south"), _signed(table, "lon", "west")
+    lat, lon = signed(table, "lat", "south"), signed(table, "lon", "west")
     table.reject(~np.isfinite(lat), "lat", "is missing")
     table.reject(~np.isfinite(lon), "lon", "is missing")
     outside = table.good & ~in_degree_range(lon, lat)
@@ -162,7 +162,7 @@ def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDA
     return np.where(lon > 180, lon - 360, lon), lat
 
 
-def _signed(table: Table, role: str, negative_side: str) -> NDArray[np.float64]:
+def signed(table: Table, role: str, negative_side: str) -> NDArray[np.float64]:
     """A column such as "Longitude (°W)" leaves out the sign."""
     side = re.sub(r"^deg(rees)?", "", key(table.columns[role].unit))
     values = numbers(table, role)

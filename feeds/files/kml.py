@@ -61,6 +61,29 @@ def kml_features(data: bytes, encoding: str | None) -> list[dict[str, Any]]:
     return features
 
 
+def kml_places(data: bytes, encoding: str | None) -> list[dict[str, Any]]:
+    """Every placemark, with all its points, lines and polygons."""
+    features = []
+    for mark in _parse(data, encoding).iter("Placemark"):
+        parts: list[tuple[str, list]] = [("Polygon", rings) for rings in _polygons(mark)]
+        parts += [("LineString", _coordinates(line)) for line in mark.iter("LineString")]
+        parts += [("Point", spot) for point in mark.iter("Point") for spot in _coordinates(point)[:1]]
+        try:
+            shapes = [{"type": kind, "coordinates": _as_numbers(points)} for kind, points in parts]
+        except ValueError:
+            shapes = []
+        geometry = shapes[0] if len(shapes) == 1 else {"type": "GeometryCollection", "geometries": shapes}
+        own = {name: value for name, value in _fields(mark).items() if name not in ("name", "label")}
+        features.append({"geometry": geometry, "properties": {"name": mark.findtext("name"), **own}})
+    return features
+
+
+def _as_numbers(nested: list) -> list:
+    if nested and isinstance(nested[0], str):
+        return [float(text) for text in nested[:2]]
+    return [_as_numbers(item) for item in nested]
+
+
 def _title(mark: _Placemark) -> tuple[str | None, str | None]:
     return mark.fields.get("name"), mark.fields.get("label")
 

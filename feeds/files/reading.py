@@ -27,7 +27,7 @@ _HEAD_BYTES = 4096
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # a bulletin's heading may come first
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_SHAPEFILE, _SQLITE = b"\0\0\x27\x0a", b"SQLite format 3\0"
+SHAPEFILE, SQLITE = b"\0\0\x27\x0a", b"SQLite format 3\0"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as xlsx or CSV",
     b"7z\xbc\xaf": "a 7-Zip archive; unpack it, or pack it as ZIP",
@@ -69,7 +69,7 @@ def _read(source: _Source) -> Batch:
 
 def _dispatch(source: _Source) -> Batch:
     path, where, options = source.path, source.where, source.options
-    head = _head(path)
+    head = head_of(path)
     if archives.is_stream(head) or archives.is_zip(head) or archives.is_tar(head):
         return _read_archive(source, head)
     if _is_grid(head):
@@ -79,9 +79,9 @@ def _dispatch(source: _Source) -> Batch:
 
         batch = read_raster(path, options)
         return replace(batch, set_aside=tuple(replace(item, where=where) for item in batch.set_aside))
-    if head.startswith((_SHAPEFILE, _SQLITE)):
-        return _read_gis(source, head.startswith(_SHAPEFILE))
-    start = _text_start(path, head)
+    if head.startswith((SHAPEFILE, SQLITE)):
+        return _read_gis(source, head.startswith(SHAPEFILE))
+    start = text_start(path, head)
     check_size(path.stat().st_size, MAX_DOCUMENT_BYTES if start.startswith(("{", "[", "<")) else MAX_BYTES)
     if re.match(r'\{|\[\s*[\[{\]"\d-]|(//.*|```.*)\s+\{', start):
         return documents.from_json(load_json(path.read_bytes(), options.encoding), where, options)
@@ -92,7 +92,7 @@ def _dispatch(source: _Source) -> Batch:
     return documents.from_table(path.read_bytes(), where, options)
 
 
-def _head(path: Path) -> bytes:
+def head_of(path: Path) -> bytes:
     if is_geodatabase(path):
         raise InputError("it is an Esri file geodatabase; export its layer as GeoPackage or a shapefile")
     if path.exists() and not path.is_file():
@@ -103,7 +103,7 @@ def _head(path: Path) -> bytes:
         return file.read(_HEAD_BYTES)
 
 
-def _text_start(path: Path, head: bytes) -> str:
+def text_start(path: Path, head: bytes) -> str:
     """The first characters of a text file. Raises for any other."""
     for mark, what in _UNREAD.items():
         if head.startswith(mark):
@@ -175,7 +175,7 @@ def _read_archive(source: _Source, head: bytes) -> Batch:
         else:
             archives.extract_zip(source.path, folder)
         members = find([folder])
-        if archives.is_zip(head) and len(members) > 1 and all(_is_grid(_head(path)) for path in members):
+        if archives.is_zip(head) and len(members) > 1 and all(_is_grid(head_of(path)) for path in members):
             return _read_grids(source, head)  # ERA5 comes as one member for each kind of variable
         names = {f"{source.where}/{member.relative_to(folder).as_posix()}": member for member in members}
         return documents.from_parts(
