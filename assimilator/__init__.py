@@ -3,10 +3,25 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from assimilator.api import chance_of_reaching, issue_times, list_fires, read_forecast, run_model
+    from assimilator.api import (
+        chance_of_reaching,
+        exposure,
+        issue_times,
+        list_fires,
+        read_forecast,
+        run_model,
+    )
     from state.errors import InputError
 
-__all__ = ["InputError", "chance_of_reaching", "issue_times", "list_fires", "read_forecast", "run_model"]
+__all__ = [
+    "InputError",
+    "chance_of_reaching",
+    "exposure",
+    "issue_times",
+    "list_fires",
+    "read_forecast",
+    "run_model",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -60,6 +61,48 @@ def chance_of_reaching(forecast: xr.Dataset, place: Any) -> Reach:
     The place is (longitude, latitude), or a shapely or GeoJSON geometry in degrees.
     """
     return reading.reach(forecast_of(forecast), reading.place_of(place))
+
+
+def exposure(
+    store: Location,
+    places: Location | pd.DataFrame | Iterable[Any],
+    at: Time | None = None,
+    *,
+    read_options: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """A row for each place, with the chance that any fire reaches it. By default now, or at a replay's end.
+
+    Places are a file, a table with position columns, or (longitude, latitude) pairs and geometries.
+    """
+    from assimilator.export.exposure import report
+    from feeds.files.place_rows import from_columns, from_features
+    from feeds.files.places import read_places
+
+    opened, options = Store(os.fspath(store)), plugins.configure(files.ReadOptions, read_options or {})
+    if isinstance(places, str | os.PathLike):
+        rows = read_places(Path(places), options)
+    elif isinstance(places, pd.DataFrame):
+        if not places.columns.is_unique:
+            raise InputError("the table of places has two columns of one name")
+        columns = {str(name): column.tolist() for name, column in places.items()}
+        if (crs := getattr(places, "crs", None)) and hasattr(crs, "to_wkt"):  # of a GeoDataFrame
+            rows = replace(
+                from_features([{"geometry": g} for g in places.geometry], crs.to_wkt()), columns=columns
+            )
+        else:
+            rows = from_columns(columns, options)
+    else:
+        rows = from_features([_as_feature(place) for place in places], None, options.crs)
+    found = report(opened, rows, None if at is None else _utc(at))
+    table = pd.DataFrame(found.columns, index=places.index if isinstance(places, pd.DataFrame) else None)
+    table.attrs = {"at": found.time, "credits": list(found.credits)}
+    return table
+
+
+def _as_feature(place: Any) -> Any:
+    if isinstance(place, tuple | list | np.ndarray):
+        return {"geometry": {"type": "Point", "coordinates": list(place)}}
+    return place if isinstance(place, Mapping) and "geometry" in place else {"geometry": place}
 
 
 def run_model(

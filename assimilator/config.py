@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from assimilator.regions.desk import model_names
 from assimilator.regions.options import RegionOptions
 from assimilator.tracking import TrackingOptions
 from assimilator.watch.options import Watch
+from assimilator.web.access import Access
 from assimilator.web.tiles import Tiles
 from feeds.interface import Feed
 from state.durations import Duration
@@ -26,7 +28,7 @@ from state.errors import InputError
 from state.geometry import Area, Box
 
 
-class HttpOptions(BaseModel, frozen=True, extra="forbid"):
+class HttpOptions(Access, frozen=True):
     listen: str = "127.0.0.1:8080"
     stale_after: Duration = timedelta(minutes=30)  # for /healthz: a silent feed, or a late forecast
     tiles: Tiles | None = None
@@ -97,7 +99,7 @@ def load(path: Path | str) -> Config:
         regions = tuple(
             _table(f"region {n}", RegionOptions, table) for n, table in enumerate(file.regions, 1)
         )
-        watches = tuple(_table(f"watch {n}", Watch, table) for n, table in enumerate(file.watch, 1))
+        watches = tuple(_watch(number, table, base) for number, table in enumerate(file.watch, 1))
         _require_distinct("feed", [feed.name for feed in feeds])
         _require_distinct("region", [region.name for region in regions])
         _require_distinct("watched place", [watch.name for watch in watches])
@@ -159,6 +161,12 @@ def _table(place: str, kind: type[plugins.T], table: Mapping[str, Any]) -> plugi
         return plugins.configure(kind, table)
 
 
+def _watch(number: int, table: Mapping[str, Any], base: Path) -> Watch:
+    if isinstance(table.get("file"), str):
+        table = {**table, "file": base / Path(table["file"]).expanduser()}
+    return _table(f"watch {number}", Watch, table)
+
+
 def _feed(number: int, table: Mapping[str, Any], area: Box | None) -> FeedConfig:
     common = _Schedule.model_fields
     with _within(f"feed {table.get('name') or table.get('kind') or number}"):
@@ -177,6 +185,6 @@ def _feed(number: int, table: Mapping[str, Any], area: Box | None) -> FeedConfig
 
 
 def _require_distinct(what: str, names: list[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise InputError(f"two {what}s are named {name!r}; give each its own `name`")

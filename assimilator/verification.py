@@ -1,17 +1,20 @@
 """Checks a store: every chunk against its checksum, and every record against its datasets."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from assimilator.fires import archive
 from assimilator.fires.intake import TRACKER
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.record import FireRecord
-from state import checkpoint
+from assimilator.reading import mosaic
+from state import changes, checkpoint
 from state.backend import CONSOLIDATED
-from state.chunks import DamagedChunkError
+from state.chunks import DamagedChunkError, decode
 from state.datasets import Layout
 from state.errors import StoreError
 from state.store import CATALOG, Store
+from state.tiled import TiledArray
 from state.writer import JOURNAL
 
 
@@ -42,6 +45,12 @@ def _walk(store: Store, folder: str) -> Iterator[str]:
         yield f"{folder}: its {CONSOLIDATED} is missing"
         return
     for path in (f"{folder}/{name}".lstrip("/") for name in names if not name.startswith(".")):
+        if path.endswith(".jsonl"):
+            try:
+                changes.entries_in(store, path)
+            except StoreError:
+                yield f"{path}: not valid JSON"
+            continue
         if not path.endswith("json") or store.backend.children(path):
             yield from _walk(store, path)
             continue
@@ -61,8 +70,34 @@ def _dataset_problems(store: Store, path: str) -> Iterator[str]:
         return
     if len(lengths) > 1:
         yield f"{path}: its variables differ in length"
+    tiled = {array.name for array in mosaic.ARRAYS} if path == mosaic.PATH else set()
     for name in layout.names:
-        yield from _array_problems(store, layout, path, name)
+        if name not in tiled:
+            yield from _array_problems(store, layout, path, name)
+    for row in range(layout.rows) if tiled else ():
+        yield from _tile_problems(store, row)
+
+
+def _tile_problems(store: Store, row: int) -> Iterator[str]:
+    try:
+        contents = mosaic.contents_of(store, row)
+    except DamagedChunkError:  # named with its own array
+        return
+    for tile, bits in contents.items():
+        for array in mosaic.ARRAYS if bits & mosaic.HAS_FLAGS else [mosaic.PROBABILITY]:
+            if (content := store.get(key := array.key(row, tile))) is None:
+                yield f"{key}: missing"
+            elif not _is_sound(array, content):
+                yield f"{key}: damaged"
+
+
+@lru_cache(maxsize=4096)  # most tiles repeat from row to row
+def _is_sound(array: TiledArray, content: bytes) -> bool:
+    try:
+        decode(content, array.dtype, array.tile_shape)
+    except DamagedChunkError:
+        return False
+    return True
 
 
 def _array_problems(store: Store, layout: Layout, path: str, name: str) -> Iterator[str]:

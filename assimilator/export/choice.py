@@ -19,6 +19,7 @@ class Choice:
     lead: float | None = None
     arrival: float | None = None  # a quantile: maps show the time of arrival, not the chance
     history: bool | None = None  # an animation runs through the forecasts, not through one's leads
+    mosaic: bool | None = None  # all fires together
 
     def __post_init__(self) -> None:
         if self.lead is not None and not 0 <= self.lead <= LEAD_HOURS[-1]:

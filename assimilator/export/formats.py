@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from assimilator.export import fire_pictures, fires, regions, scores
+from assimilator.export import fire_pictures, fires, mosaic, regions, scores
 from assimilator.export.choice import Choice
 from assimilator.fires.record import FireRecord
 from state.errors import InputError, SeveralErrors
@@ -37,6 +37,7 @@ _OF_REGIONS = {
     ".png": _Format(regions.png, ("issued",)),
     ".csv": _Format(scores.of_region),
 }
+_OF_MOSAIC = {".tif": _Format(mosaic.geotiff, ("issued", "lead"))}
 
 
 def export(
@@ -44,6 +45,9 @@ def export(
 ) -> None:
     """Writes a file, or one for each fire if its path has `{fire}`. `done` is told of each."""
     chosen = _format_of(path, choice)
+    if choice.mosaic:
+        done(_write(chosen, store, choice, path))
+        return
     if EACH_FIRE not in str(path):
         if choice.fire is None and choice.region is None and chosen.write is not scores.of_fires:
             choice = replace(choice, fire=_only_fire(store))
@@ -69,10 +73,12 @@ def export(
 
 def _format_of(path: Path, choice: Choice) -> _Format:
     kind, formats = ("fire", _OF_FIRES) if choice.region is None else ("region", _OF_REGIONS)
+    kind, formats = ("mosaic", _OF_MOSAIC) if choice.mosaic else (kind, formats)
     suffix = path.suffix.lower().replace(".tiff", ".tif")
     if suffix not in formats:
         raise InputError(f"{path}: a {kind}'s file ends in one of {', '.join(formats)}")
     allowed = {kind, "model", *formats[suffix].takes, *(["target"] if kind == "region" else [])}
+    allowed -= {"model"} if choice.mosaic else set()
     if idle := [name for name in choice.given if name not in allowed]:
         raise InputError(f"{path}: --{idle[0]} does not apply to a {kind}'s {suffix} file")
     return formats[suffix]

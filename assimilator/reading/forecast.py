@@ -81,7 +81,7 @@ class Forecast:
 def issue_times(store: Store, fire_id: str, model: str | None = None) -> list[datetime]:
     """Oldest first, with those whose maps were thinned away."""
     record = FireRecord.require(store, fire_id)
-    return sorted(time for time, _, _ in _issues(store, record, _model_of(store, record, model)))
+    return sorted(time for time, _, _ in issues_of(store, record, _model_of(store, record, model)))
 
 
 def load_forecast(
@@ -94,9 +94,14 @@ def load_forecast(
     if issued is None:
         newest = record.forecasts[model]
         found = [(datetime.fromisoformat(newest["issued"]), newest["path"], newest["row"])]
-    elif not (found := [issue for issue in _issues(store, record, model) if issue[0] <= issued]):
+    elif not (found := [issue for issue in issues_of(store, record, model) if issue[0] <= issued]):
         raise NoForecastError(f"{subject} issued by {iso(issued)}")
-    time, path, row = max(found)
+    return forecast_in(store, fire_id, model, *max(found))
+
+
+def forecast_in(store: Store, fire_id: str, model: str, time: datetime, path: str, row: int) -> Forecast:
+    """The one in a known row of a dataset."""
+    subject = f"{store.location}: fire {fire_id} has no {model} forecast"
 
     def stored(name: str) -> NDArray:
         if (packed := store.packed_row(path, row, [name]).get(name)) is None:
@@ -122,7 +127,7 @@ def _model_of(store: Store, record: FireRecord, model: str | None) -> str:
     return model
 
 
-def _issues(store: Store, record: FireRecord, model: str) -> Iterator[tuple[datetime, str, int]]:
+def issues_of(store: Store, record: FireRecord, model: str) -> Iterator[tuple[datetime, str, int]]:
     for number in range(record.forecasts[model]["number"] + 1):
         path = f"fires/{record.id}/forecast/{model}/{number}"
         for row, time in enumerate(store.read(path, names=["init_time"]).get("init_time", ())):

@@ -18,9 +18,9 @@ from state.grid import Grid
 Coverage = Literal["inside", "partly", "outside"]
 
 MOST_VERTICES = 100_000
-_MARGIN_DEGREES = 0.01
-_TURNS = (-360, 0, 360)
-_EDGE_DEGREES = 0.005  # an edge is straight in degrees, so it bends in the grid's projection
+MARGIN_DEGREES = 0.01
+TURNS = (-360, 0, 360)
+EDGE_DEGREES = 0.005  # an edge is straight in degrees, so it bends in the grid's projection
 
 
 def place_of(given: Any) -> Geometry:
@@ -44,13 +44,13 @@ def cells_of(place: Geometry, grid: Grid) -> tuple[NDArray[np.bool_], Coverage]:
     parts = np.array(list(_parts(place)))
     whole, near = np.zeros(parts.size, bool), []
     # Only what is near gets projected: the far side of the Earth has no place in a local projection.
-    for turn in _TURNS:
+    for turn in TURNS:
         moved = shapely.transform(parts, lambda points, turn=turn: np.add(points, (turn, 0)))
         covered = shapely.covers(around, moved)
         whole |= covered
         near += [*moved[covered], *shapely.intersection(around, moved[~covered])]
     pieces = shapely.transform(
-        shapely.segmentize(list(_parts(shapely.GeometryCollection(near))), _EDGE_DEGREES),
+        shapely.segmentize(list(_parts(shapely.GeometryCollection(near))), EDGE_DEGREES),
         lambda points: np.column_stack(project(*points.T)),
     )
     touched = _touched(pieces, grid)
@@ -62,14 +62,14 @@ def cells_of(place: Geometry, grid: Grid) -> tuple[NDArray[np.bool_], Coverage]:
 def is_near(place: Geometry, box: geometry.Box) -> bool:
     """Quick, and true of every place that touches the grid in that box."""
     (west, south, east, north), (left, bottom, right, top) = _around(box), place.bounds
-    return bottom <= north and top >= south and any(left + t <= east and right + t >= west for t in _TURNS)
+    return bottom <= north and top >= south and any(left + t <= east and right + t >= west for t in TURNS)
 
 
 def _around(box: geometry.Box) -> geometry.Box:
     """With a margin, and running on past 180°."""
     west, south, east, north = box
     east += 360 * (west > east)
-    return west - _MARGIN_DEGREES, south - _MARGIN_DEGREES, east + _MARGIN_DEGREES, north + _MARGIN_DEGREES
+    return west - MARGIN_DEGREES, south - MARGIN_DEGREES, east + MARGIN_DEGREES, north + MARGIN_DEGREES
 
 
 def _geometry(given: Any) -> Geometry:

@@ -67,9 +67,13 @@ class Reach:
 def reach(forecast: Forecast, place: Geometry) -> Reach:
     """Of any cell that the place, a result of `place_of`, touches."""
     cells, coverage = cells_of(place, forecast.grid)
+    return reach_from(forecast, _chance_of_any(forecast, cells) if cells.any() else None, coverage)
+
+
+def reach_from(forecast: Forecast, curve: NDArray[np.float64] | None, coverage: Coverage) -> Reach:
+    """From the chance at each lead."""
     chance, arrival = {}, {}
-    if cells.any():
-        curve = _chance_of_any(forecast, cells)
+    if curve is not None:
         chance = dict(zip(LEAD_HOURS.tolist(), curve.tolist(), strict=True))
         arrival = {level: _first_hour(curve, level) for level in QUANTILES.tolist()}
     return Reach(

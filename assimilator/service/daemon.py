@@ -3,6 +3,7 @@
 import logging
 import signal
 import time
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,6 +15,9 @@ from assimilator import credits
 from assimilator.config import FeedConfig
 from assimilator.engine import Engine
 from assimilator.fires.desk import FireDesk
+from assimilator.fires.record import FireRecord
+from assimilator.fires.retention import Retention
+from assimilator.mosaic.live import LiveMosaic
 from assimilator.pool import Pool
 from assimilator.regions.desk import RegionDesk
 from assimilator.service import vitals
@@ -56,6 +60,7 @@ class Daemon:
             writer = stack.enter_context(Writer(self.config.store))
             pool = stack.enter_context(Pool(self.config.dask))
             self._engine = Engine(writer, pool, lambda: self._open_desks(writer), lambda: datetime.now(UTC))
+            self._mosaic = LiveMosaic(writer)
             self._poller = Poller(self._context, pool.wake)
             stack.callback(self._poller.close)
             self._measure()
@@ -78,6 +83,7 @@ class Daemon:
                 self._poller.follow_clock()
                 self._take_deliveries()
                 self._engine.turn()
+                self._mosaic.tend(*self._for_mosaic(), busy=bool(self._engine.pool))
                 if time.monotonic() >= self._next_measure:
                     self._measure()
                     self._retry_s = _RETRY_S[0]
@@ -102,6 +108,8 @@ class Daemon:
                 waiting -= self._take_deliveries()
                 self._engine.turn()
             self._engine.drain(lambda: not self._stopping)
+        if not self._stopping:
+            self._mosaic.catch_up(*self._for_mosaic())
         errors = [f"feed {name}: {record.error}" for name, record in self._feeds.items() if record.error]
         if errors := errors + self._deliver_alerts():
             raise SeveralErrors(errors)
@@ -120,6 +128,9 @@ class Daemon:
     @property
     def _fires(self) -> FireDesk:
         return cast(FireDesk, self._engine.desks["fires"])
+
+    def _for_mosaic(self) -> tuple[Collection[FireRecord], datetime, Retention | None]:
+        return self._fires.records.values(), datetime.now(UTC), self.config.retention
 
     def _open_desks(self, store: Writer) -> dict[str, Desk]:
         config = self.config
@@ -223,8 +234,10 @@ class Daemon:
         from assimilator.service.http import serving
         from assimilator.web.app import create_app
 
-        app = create_app(Store(self.config.store), lambda: self.vitals, self.config.http.tiles)
-        url = stack.enter_context(serving(app, *configuration.address(self.config.http.listen)))
+        options, (host, port) = self.config.http, configuration.address(self.config.http.listen)
+        app = create_app(Store(self.config.store), lambda: self.vitals, options.tiles, options)
+        url = stack.enter_context(serving(app, host, port))
+        options.warn_if_open(host)
         log.info("listening", extra={"url": url})
 
     def _sign_off(self) -> None:

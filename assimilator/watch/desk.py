@@ -3,11 +3,15 @@
 import hashlib
 import logging
 import re
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from assimilator import reading
 from assimilator.fires.cycle import Outcome
@@ -15,7 +19,9 @@ from assimilator.fires.record import FireRecord
 from assimilator.fires.scoring import BASELINE
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Forecast, Reach
-from assimilator.reading.places import is_near
+from assimilator.reading.known import lead_weights
+from assimilator.reading.places import Coverage, is_near
+from assimilator.reading.reach import reach_from
 from assimilator.watch.courier import Courier
 from assimilator.watch.ledger import Alarm, Alert, Ledger
 from assimilator.watch.options import Watch
@@ -26,7 +32,9 @@ from state.writer import Commit
 REARM_SHARE = 0.5  # of the threshold, so that a chance that hovers around it alerts once
 FORECAST_LIFE = timedelta(hours=int(LEAD_HOURS[-1]))
 SHOWN_FOR = timedelta(days=30)  # an alert that was given up
+PLACES_AN_ALERT = 1000
 _SOON_S = 5.0
+_FORGETTING_S = 3600.0
 log = logging.getLogger(__name__)
 
 
@@ -38,6 +46,7 @@ class WatchDesk:
         self._watches = {watch.name: watch for watch in watches}
         self._ledger = Ledger.load(store)
         self._follows_config = False
+        self._next_forgetting = 0.0
 
     def on_forecast(self, record: FireRecord, outcome: Outcome, waited_s: float, commit: Commit) -> None:
         model, issued, summary = record.default_model, outcome.issued, outcome.summary
@@ -54,6 +63,9 @@ class WatchDesk:
                 self._courier.offer(alert, self._watches[alert.place].webhook)
             if not self._follows_config:
                 self._follow_config(now)
+            if time.monotonic() >= self._next_forgetting:
+                self._next_forgetting = time.monotonic() + _FORGETTING_S
+                self._forget_ended()
 
     def waiting(self) -> list[Alert]:
         return [a for a in self._ledger.undelivered if not a.given_up and a.place in self._watches]
@@ -84,15 +96,20 @@ class WatchDesk:
 
     @contextmanager
     def _saving(self, commit: Commit) -> Iterator[None]:
-        before = repr(self._ledger)
+        before = self._ledger.outline()
         yield
-        if repr(self._ledger) != before:
+        if self._ledger.outline() != before:
             self._ledger.save(commit)
 
     def _follow_config(self, now: datetime) -> None:
         """A new or changed place must not wait for the next observation to hear of a forecast that stands."""
         self._follows_config = True
         self._ledger.alarms = {name: self._alarm_of(watch) for name, watch in self._watches.items()}
+        for watch in self._watches.values():
+            if watch.file and (faults := watch.listed.faults):
+                first = f"row {min(faults) + 1}: {faults[min(faults)]}"
+                facts = {"place": watch.name, "rows": len(faults), "cause": first}
+                log.warning("rows with no position are not watched", extra=facts)
         for record in FireRecord.load_all(self._store).values() if self._watches else ():
             if record.issued and now - datetime.fromisoformat(record.issued) < FORECAST_LIFE:
                 self._judge(record, partial(reading.load_forecast, self._store, record.id))
@@ -108,10 +125,13 @@ class WatchDesk:
             return
         west, south, east, north = record.box
         try:
-            if near := [w for w in self._watches.values() if is_near(w.place, (west, south, east, north))]:
-                forecast = load()
-                for watch in near:
-                    self._compare(watch, record, forecast)
+            box, forecast = (west, south, east, north), cache(load)
+            for watch in self._watches.values():
+                if watch.file is None:
+                    if is_near(watch.place, box):
+                        self._compare(watch, record, forecast())
+                elif (rows := watch.listed.index.near(box)).size:
+                    self._compare_listed(watch, rows, record, forecast())
         except OSError:
             raise
         except Exception as error:  # it must not cost the fire its forecast
@@ -131,6 +151,46 @@ class WatchDesk:
             record.id in alarm.fires and chance < REARM_SHARE * watch.threshold and forecast.model != BASELINE
         ):
             alarm.fires.remove(record.id)
+
+    def _compare_listed(self, watch: Watch, near: NDArray, record: FireRecord, forecast: Forecast) -> None:
+        """The places that one forecast sets off share an alert, so that a town does not flood its receiver."""
+        places, alarm = watch.listed, self._alarm_of(watch)
+        rows, curves, whole = places.index.reached(forecast, near)
+        chance = (curves @ lead_weights(forecast, forecast.issued, np.array([watch.lead_hours]))[0]).round(4)
+        before, keys = set(alarm.listed.get(record.id, ())), places.keys[rows]
+        above = np.flatnonzero(chance >= watch.threshold)
+        new = [n for n in above[np.lexsort((rows[above], -chance[above]))].tolist() if keys[n] not in before]
+        after = before | set(keys[new].tolist())
+        if forecast.model != BASELINE:
+            after -= set(keys[chance < REARM_SHARE * watch.threshold].tolist()) if before else set()
+        if after != before:
+            alarm.listed[record.id] = sorted(after)
+            self._ledger.revision += 1
+        for start in range(0, len(new), PLACES_AN_ALERT):
+            batch = new[start : start + PLACES_AN_ALERT]
+            coverage: Coverage = "inside" if whole[batch[0]] else "partly"
+            body = _message(watch, record, forecast, reach_from(forecast, curves[batch[0]], coverage))
+            likeliest = _plain(places.name(rows[batch[0]]))
+            which = f"{likeliest} and {len(batch) - 1:,} more" if batch[1:] else likeliest
+            body |= {
+                "id": hashlib.sha256("".join([body["id"], *keys[batch]]).encode()).hexdigest()[:32],
+                "text": f"{watch.name}, {which}{body['text'].removeprefix(watch.name)}",
+                "places": [
+                    {"name": places.name(rows[n]), "row": int(rows[n]) + 1, "probability": float(chance[n])}
+                    for n in batch
+                ],
+            }
+            self._ledger.undelivered.append(Alert(body))
+            log.info("alert raised", extra={"place": watch.name, "fire": record.id, "places": len(batch)})
+
+    def _forget_ended(self) -> None:
+        """Or a file's alarm would grow with all the fires of a season."""
+        for alarm in self._ledger.alarms.values():
+            for fire_id in list(alarm.listed):
+                record = FireRecord.load(self._store, fire_id)
+                if not (alarm.listed[fire_id] and record) or record.status == "retired":
+                    del alarm.listed[fire_id]
+                    self._ledger.revision += 1
 
     def _note_attempts(self) -> None:
         alerts = {alert.id: alert for alert in self._ledger.undelivered}
@@ -155,11 +215,15 @@ class WatchDesk:
                 )
 
 
+def _plain(name: str) -> str:
+    """Chat tools read markup in `text`."""
+    return re.sub(r"[^\w,'()-]+", " ", name).strip()[:80]
+
+
 def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach) -> dict[str, Any]:
     identity = repr((watch.name, watch.question, record.id, iso(forecast.issued)))
     chance = reach.chance_by(watch.lead_hours)
-    # Chat tools read markup in `text`.
-    plain_name = re.sub(r"[^\w,'()-]+", " ", record.name or record.id).strip()[:80]
+    plain_name = _plain(record.name or record.id)
     return {
         "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
         "text": f"{watch.name}: {chance:.1%} chance that fire {plain_name} arrives within "

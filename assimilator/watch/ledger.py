@@ -1,6 +1,6 @@
 """`watch/alerts.json`: which fires have set off each place, and the alerts that await delivery."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from state.store import Store
@@ -13,6 +13,9 @@ KEY = "watch/alerts.json"
 class Alarm:
     question: str  # as `Watch.question`
     fires: list[str] = field(default_factory=list)  # have set it off, and not yet fallen back
+    listed: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # likewise by fire, the keys of a file's places
 
 
 @dataclass
@@ -35,6 +38,7 @@ class Alert:
 class Ledger:
     alarms: dict[str, Alarm]  # by place
     undelivered: list[Alert]  # oldest first
+    revision: int = 0  # to be raised with each change of an alarm's `listed`
 
     @classmethod
     def load(cls, store: Store) -> "Ledger":
@@ -44,8 +48,14 @@ class Ledger:
             [Alert(**alert) for alert in document["undelivered"]],
         )
 
+    def outline(self) -> object:
+        """Differs after any change, without going through the places of an alarm or an alert."""
+        alarms = [(name, alarm.question, *alarm.fires) for name, alarm in self.alarms.items()]
+        return alarms, self.revision, [(a.id, a.attempts, a.cause, a.given_up) for a in self.undelivered]
+
     def save(self, commit: Commit) -> None:
-        commit.put_json(KEY, asdict(self))
+        alarms = {name: vars(alarm) for name, alarm in self.alarms.items()}
+        commit.put_json(KEY, {"alarms": alarms, "undelivered": [vars(alert) for alert in self.undelivered]})
 
 
 def undelivered(store: Store) -> list[dict[str, Any]]:

@@ -3,13 +3,17 @@
 import hashlib
 from datetime import timedelta
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
 import shapely
 from pydantic import BaseModel, Field, SecretStr, field_validator, model_validator
 
+from assimilator import plugins
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import place_of
+from assimilator.watch.listed import ListedPlaces
+from feeds.files import ReadOptions
 from feeds.services.base import checked_url
 from state.durations import Duration
 from state.errors import InputError
@@ -19,6 +23,10 @@ class Watch(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
     name: str = Field(min_length=1, max_length=100)
     point: tuple[float, float] | None = None
     polygon: tuple[tuple[float, float], ...] | None = Field(None, min_length=3)
+    file: Path | None = None  # of many places
+    name_field: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
     threshold: float = Field(0.1, gt=0, le=1)
     lead: Duration = timedelta(hours=24)
     webhook: SecretStr
@@ -37,10 +45,12 @@ class Watch(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        if (self.point is None) == (self.polygon is None):
-            raise ValueError("give either `point` or `polygon`")
+        if [self.point, self.polygon, self.file].count(None) != 2:
+            raise ValueError("give either `point` or `polygon`, or a `file` of places")
+        if self.file is None and (self.name_field or self.crs or self.encoding):
+            raise ValueError("`name_field`, `crs` and `encoding` go with `file`")
         try:
-            _ = self.place
+            _ = self.listed if self.file else self.place
         except InputError as error:
             raise ValueError(str(error)) from None
         return self
@@ -48,6 +58,13 @@ class Watch(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
     @cached_property
     def place(self) -> shapely.Geometry:
         return place_of(self.point or shapely.Polygon(self.polygon))
+
+    @cached_property
+    def listed(self) -> ListedPlaces:
+        """Read with the config, and not again until that is reloaded."""
+        assert self.file is not None
+        options = plugins.configure(ReadOptions, {"crs": self.crs, "encoding": self.encoding})
+        return ListedPlaces(self.file, options, self.name_field)
 
     @property
     def lead_hours(self) -> float:

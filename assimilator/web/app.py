@@ -9,14 +9,32 @@ from fastapi.middleware.gzip import GZipMiddleware
 from assimilator.service.http import monitoring_routes
 from assimilator.service.vitals import Vitals
 from assimilator.web import errors, page
-from assimilator.web.api import chance, fires, forecasts, regions, scores, service, settings, towns
+from assimilator.web.access import Access
+from assimilator.web.api import (
+    chance,
+    changes,
+    exposure,
+    fires,
+    forecasts,
+    mosaic,
+    regions,
+    scores,
+    service,
+    settings,
+    towns,
+)
 from assimilator.web.headers import SecurityHeaders
 from assimilator.web.tiles import Tiles
 from assimilator.web.viewer import Viewer
 from state.store import Store
 
 
-def create_app(store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles | None = None) -> FastAPI:
+def create_app(
+    store: Store,
+    vitals: Callable[[], Vitals | None],
+    tiles: Tiles | None = None,
+    access: Access | None = None,
+) -> FastAPI:
     app = FastAPI(
         title="Wildfire Assimilator",
         summary="Read-only wildfire forecasts. Decision support, not an evacuation trigger.",
@@ -27,11 +45,24 @@ def create_app(store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles |
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.viewer = Viewer(store, vitals, tiles)
-    for module in (fires, forecasts, chance, towns, regions, scores, service, settings):
+    for module in (
+        fires,
+        forecasts,
+        chance,
+        exposure,
+        mosaic,
+        changes,
+        towns,
+        regions,
+        scores,
+        service,
+        settings,
+    ):
         app.include_router(module.router, prefix="/api", responses=errors.DOCUMENTED)
     app.include_router(monitoring_routes(vitals))
     page.add_to(app)
     errors.handle_in(app, store)
     app.add_middleware(GZipMiddleware, compresslevel=3)
+    (access or Access()).guard(app)
     app.add_middleware(SecurityHeaders, tiles=tiles)
     return app

@@ -72,6 +72,7 @@ def test_once_finishes_the_work_names_a_failed_feed_and_repeats_nothing(service)
         assert "feed gone" in result.stderr
         record = FireRecord.load(Store(service.store), "alder")
         assert (record.steps, record.done, record.forecasts["buffer"]["row"]) == (15, 15, 0)
+        assert Store(service.store).rows("mosaic") == 1
 
 
 def test_sighup_loads_a_good_config_and_keeps_the_old_over_a_bad_one(service):

@@ -117,6 +117,33 @@ def test_a_new_or_changed_place_hears_of_the_forecast_that_stands(post):
     assert alerts == {"school": (0.15, "inside"), "farm": (0.3, "partly")}
 
 
+def test_a_files_places_share_an_alert_and_each_is_told_of_once(post, tmp_path_factory, monkeypatch, caplog):
+    monkeypatch.setattr("assimilator.watch.desk.PLACES_AN_ALERT", 2)
+    path = tmp_path_factory.mktemp("places") / "poles.csv"
+    rows = ["name,lon,lat", "<!all>,-119.98,40", "burnt,-120,40", "lost,,", "far,10,10", ",-119.981,40"]
+    path.write_text("\n".join(rows))
+    table = {"name": "poles", "point": None, "file": path}
+
+    def told():
+        alerts = post.deliver()
+        post.receiver.answer("ok")
+        return [[(place["name"], place["probability"]) for place in alert["places"]] for alert in alerts]
+
+    post.restart(table)
+    post.forecast(0.3)
+    assert post.desk.waiting()[0].body["text"].startswith("poles, burnt and 1 more: 100.0% chance that fire")
+    assert told() == [[("burnt", 1), ("<!all>", 0.3)], [("row 5", 0.3)]]
+    assert "rows with no position are not watched" in caplog.text
+    path.write_text("\n".join([rows[0], "new,-119.982,40", *rows[1:]]))
+    post.restart(table)
+    assert told() == [[("new", 0.3)]]
+    for chance in (0.06, 0.2, 0.04):
+        post.forecast(chance)
+    assert told() == []
+    post.forecast(0.2)
+    assert [len(places) for places in told()] == [2, 1]
+
+
 def test_a_refused_alert_is_kept_and_repeated_unchanged_and_the_url_is_never_told(post, caplog):
     caplog.set_level(logging.DEBUG)
     post.receiver.answer(lambda seen: Answer(f"Cannot POST {seen.path}", 404))
@@ -196,6 +223,8 @@ def test_the_manuals_example_loads(tmp_path):
     [
         ("", "watch 1: give either"),
         ("point = [40, -120]", "longitude first"),
+        ('file = "absent.csv"', "absent.csv: No such file"),
+        ('point = [0, 0]\nname_field = "a"', "go with `file`"),
         ("polygon = [[0, 0], [1, 1]]", "at least 3"),
         ("point = [0, 0]\nthreshold = 10", "threshold"),
         ('point = [0, 0]\nlead = "4d"', "end at 72h"),

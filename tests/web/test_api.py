@@ -128,7 +128,7 @@ def test_a_point_gets_its_cell_and_a_shape_the_share_of_members(site, folder):
 def test_a_place_beyond_the_grid_is_unknown_not_safe(site):
     far = site.api("fires/alder/chance", lon=10, lat=50)
     assert (far["coverage"], far["chance"]) == ("outside", [])
-    assert site.api("chance", lon=10, lat=50) == {"fires": []}
+    assert site.api("chance", lon=10, lat=50)["fires"] == []
 
 
 def test_scores_are_those_of_the_command_with_reliability(site, folder):
@@ -221,6 +221,7 @@ def test_the_description_and_the_manual_cover_every_route(site):
     paths, manual = site.api("openapi.json")["paths"], (ROOT / "docs/api.md").read_text()
     routes = {(method, path): route for path, methods in paths.items() for method, route in methods.items()}
     assert {path for method, path in routes if method != "get"} == {
+        "/api/exposure",
         "/api/chance",
         "/api/fires/{fire_id}/chance",
     }

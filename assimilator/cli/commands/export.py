@@ -30,11 +30,12 @@ def export(
     history: Annotated[
         bool, typer.Option("--history", help="Animate the fire's forecasts, not the leads of one.")
     ] = False,
+    mosaic: Annotated[bool, typer.Option("--mosaic", help="All fires together, as a .tif.")] = False,
 ) -> None:
     """Write a forecast as a GIS file, a picture or an animation, or scores as CSV."""
     from assimilator.export import Choice, formats
     from state.store import Store
 
     time = None if issued is None else parse_time("--issued", issued)
-    choice = Choice(fire, region, target, model, time, lead, arrival, history or None)
+    choice = Choice(fire, region, target, model, time, lead, arrival, history or None, mosaic or None)
     formats.export(Store(store), file, choice, done=print)

@@ -21,11 +21,19 @@ def serve(
         ),
     ] = None,
     tiles_credit: Annotated[str, typer.Option(metavar="TEXT", help="Whom the map credits for them.")] = "",
+    token_env: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A variable that holds the token to ask clients for.")
+    ] = None,
+    cors_origin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ORIGIN", help="Of another page that may call the API. Repeatable."),
+    ] = None,
 ) -> None:
     """Serve a store's map and read-only API. It is safe beside a running daemon."""
     from assimilator import config, logs, plugins
     from assimilator.service import vitals
     from assimilator.service.http import serving
+    from assimilator.web.access import Access
     from assimilator.web.app import create_app
     from assimilator.web.tiles import Tiles
     from state.store import Store
@@ -40,12 +48,14 @@ def serve(
         base = plugins.configure(Tiles, {"url": tiles, "credit": tiles_credit}) if tiles else None
     except InputError as error:
         raise InputError(f"--tiles: {error}") from None
+    access = plugins.configure(Access, {"token_env": token_env, "cors_origins": cors_origin or ()})
     opened = Store(store)
     logs.as_json_lines(verbose=False)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    web = create_app(opened, lambda: opened.json(vitals.KEY), base)
+    web = create_app(opened, lambda: opened.json(vitals.KEY), base, access)
     with suppress(KeyboardInterrupt), serving(web, host, port) as url:
         print(f"The map is at {url}/ and the API is described at {url}/api/openapi.json", flush=True)
         print("Press Ctrl-C to stop.", flush=True)
+        access.warn_if_open(host)
         while True:
             time.sleep(3600)

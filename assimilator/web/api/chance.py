@@ -1,9 +1,10 @@
 """The chance that fire reaches a place, and when."""
 
 import json
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import shapely
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from pydantic import BaseModel, Field
@@ -11,6 +12,10 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from assimilator import reading
+from assimilator.fires.record import FireRecord
+from assimilator.models.interface import LEAD_HOURS, QUANTILES
+from assimilator.reading import exposure, known
+from assimilator.reading.place_index import PlaceIndex
 from assimilator.web.api.forecasts import Issue
 from assimilator.web.api.parameters import TheForecast, TheViewer
 from assimilator.web.fire_list import FireSummary
@@ -58,8 +63,17 @@ class NearbyFire(BaseModel):
     reach: Reach | None = Field(description="Null if the fire has no forecast")
 
 
+class Combined(BaseModel):
+    at: datetime = Field(description="Leads count from this: now, or the end of a replay")
+    coverage: Literal["inside", "partly", "outside", "no_forecast"]
+    fire: str | None = Field(description="The likeliest")
+    chance: list[ChanceByLead] = Field(description="Leads whose chance is unknown are left out")
+    arrival: list[Arrival]
+
+
 class NearbyFires(BaseModel):
     fires: list[NearbyFire]
+    combined: Combined = Field(description="Of all fires together, as if they were independent")
 
 
 def _point(
@@ -130,7 +144,39 @@ def _nearby(viewer: Viewer, place: Geometry) -> NearbyFires:
     found = [NearbyFire(fire=fire, reach=_newest_reach(viewer, fire, place)) for fire in near]
     covered = [each for each in found if not each.reach or each.reach.chance]
     return NearbyFires(
-        fires=sorted(covered, key=lambda each: -each.reach.chance[-1].probability if each.reach else -2)
+        fires=sorted(covered, key=lambda each: -each.reach.chance[-1].probability if each.reach else -2),
+        combined=_combined(viewer, place, copies),
+    )
+
+
+def _combined(viewer: Viewer, place: Geometry, copies: shapely.STRtree) -> Combined:
+    now = exposure.present(viewer.store)
+    records = [
+        FireRecord.require(viewer.store, fire.summary.id)
+        for fire in viewer.fires.all()
+        if fire.summary.status not in known.ENDED and copies.query(fire.grid_area, "intersects").size
+    ]
+    index = PlaceIndex(np.array([np.nan]), np.array([np.nan]), np.array([place]))
+    found = exposure.exposure_to(viewer.store, index, known.known_now(records, now), now)
+    chances = {lead: float(found.chance(lead)[0]) for lead in LEAD_HOURS.tolist()}
+    arrivals = {level: float(found.arrival(level)[0]) for level in QUANTILES.tolist()}
+    return Combined.model_validate(
+        {
+            "at": now,
+            "coverage": exposure.COVERAGES[found.coverage[0]],
+            "fire": found.fires[found.likeliest[0]].id if found.likeliest[0] >= 0 else None,
+            "chance": [
+                ChanceByLead(lead_hours=lead, time=now + timedelta(hours=lead), probability=chance)
+                for lead, chance in chances.items()
+                if not np.isnan(chance)
+            ],
+            "arrival": [
+                Arrival(quantile=level, hours=None, time=None)
+                if np.isnan(hours)
+                else Arrival(quantile=level, hours=hours, time=now + timedelta(hours=hours))
+                for level, hours in arrivals.items()
+            ],
+        }
     )
 
 
