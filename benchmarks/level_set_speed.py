@@ -1,6 +1,6 @@
-"""Speed of the paper's form of level-set, as ratios of CPU time: python -m benchmarks.level_set_speed [SHARED]"""
+"""Speed of the paper's form of level-set, as ratios of CPU time: python -m benchmarks.level_set_speed FOLDER"""
 
-import sys
+import argparse
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -94,8 +94,10 @@ def against_scipy(scene: Scene) -> None:
 
 
 def main() -> None:
-    shared = Path(sys.argv[1] if sys.argv[1:] else "../shared")
-    fires = [[scene for _, scene in scenes(group_steps(perimeters(shared, name)))] for name in FIRES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="Holds the fires' GeoJSON files.")
+    folder = parser.parse_args().folder
+    fires = [[scene for _, scene in scenes(group_steps(perimeters(folder, name)))] for name in FIRES]
     against_gibbs("merging circles", merging_circles())
     series = LevelSet(history=100).start(fires[0][-1], rng).series
     daily = np.isin(series.times, series.edges)

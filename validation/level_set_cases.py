@@ -41,8 +41,8 @@ def v_shape() -> Series:
     return series_of(Lattice(-10, -1, 10, 10, 31), np.arange(15.0), shapes)
 
 
-def perimeters(shared: Path, fire: str) -> list[Perimeter]:
-    features = json.loads((shared / "data/fires/agency" / f"{fire}.geojson").read_text())["features"]
+def perimeters(folder: Path, fire: str) -> list[Perimeter]:
+    features = json.loads((folder / f"{fire}.geojson").read_text())["features"]
     return [
         Perimeter(
             fire,
@@ -54,12 +54,12 @@ def perimeters(shared: Path, fire: str) -> list[Perimeter]:
     ]
 
 
-def thomas(shared: Path, chosen: Sequence[int]) -> tuple[Series, int]:
+def thomas(folder: Path, chosen: Sequence[int]) -> tuple[Series, int]:
     """Some of the 13 perimeters, as mapped, and the place among them of the one that the paper holds out.
 
     One that has only a date is put at midnight, as GeoMAC has it.
     """
-    everything = perimeters(shared, "thomas-ca-2017")
+    everything = perimeters(folder, "thomas-ca-2017")
     crs = geometry.local_crs(-119.3, 34.45)
     x, y = geometry.projection(crs)([-119.8, -119.3, -118.8, -119.3], [34.45, 34.2, 34.45, 34.7])
     kept = [everything[index] for index in chosen]

@@ -1,6 +1,6 @@
-"""Reproduces Yoo and Wikle's threat scores: python -m validation.level_set_paper [SHARED]"""
+"""Reproduces Yoo and Wikle's threat scores: python -m validation.level_set_paper FOLDER"""
 
-import sys
+import argparse
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,8 +30,10 @@ def held_out_score(series: Series, index: int, model: LevelSet) -> float:
 
 
 def main() -> None:
-    shared = Path(sys.argv[1] if sys.argv[1:] else "../shared")
-    fire, held_out = thomas(shared, ONE_A_DAY)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="Holds the fires' GeoJSON files.")
+    folder = parser.parse_args().folder
+    fire, held_out = thomas(folder, ONE_A_DAY)
     circles, v = merging_circles(), v_shape()
     print(f"{'case':16}{'transition':12}{'basis':7}{'paper':7}{'ours':7}no growth")
     for name, series, index, transition, basis, paper in [
@@ -41,7 +43,7 @@ def main() -> None:
         ("V shape", v, -1, "full", 5, 0.97),
         ("Thomas", fire, held_out, "full", 6, 0.78),
         ("Thomas", fire, held_out, "diagonal", 5, 0.76),
-        ("Thomas, all 13", *thomas(shared, range(13)), "full", 6, 0.78),
+        ("Thomas, all 13", *thomas(folder, range(13)), "full", 6, 0.78),
         ("Thomas, padded", with_quiet_end(fire), held_out, "full", 6, 0.78),
     ]:
         ours = held_out_score(series, index, LevelSet(basis=basis, transition=transition, ess=1000))

@@ -32,7 +32,7 @@ def condition(
 
     Given the errors it is normal-gamma. The mixture over their draws becomes the one with the same moments.
     """
-    precision = np.linalg.inv(covariance)
+    precision = np.linalg.inv(covariance).astype(np.float64, copy=False)
     errors, squares, diagnostics = draw_errors(precision, bounds, belief.shape, belief.rate, wanted_ess, rng)
     shape = belief.shape + len(precision) / 2
     scales = shape / (belief.rate + squares / 2)  # the mean of λ at each draw

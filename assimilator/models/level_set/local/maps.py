@@ -163,7 +163,7 @@ def _fill(
 
 
 @njit(cache=True, fastmath=True)
-def _mix(first: Floats, second: Floats, share: float, result: Floats) -> None:
+def _mix(first: Floats, second: Floats, share: np.float32, result: Floats) -> None:
     for k in range(result.size):
         result[k] = first[k] + share * (second[k] - first[k])
 
