@@ -8,7 +8,7 @@ from assimilator.fires.intake import TRACKER
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.record import FireRecord
 from assimilator.reading import mosaic
-from state import changes, checkpoint
+from state import changes, checkpoint, text
 from state.backend import CONSOLIDATED
 from state.chunks import DamagedChunkError, decode
 from state.datasets import Layout
@@ -106,12 +106,15 @@ def _array_problems(store: Store, layout: Layout, path: str, name: str) -> Itera
     for index in range(count):
         key = layout.chunk_key(path, name, index)
         try:
-            layout.chunk(store.get, path, name, index)
+            if text.is_long(array):
+                layout.values(store.get, path, name, index, index + 1)
+            else:
+                layout.chunk(store.get, path, name, index)
         except DamagedChunkError:
             yield f"{key}: damaged"
         # An older row may have been thinned, or predate the variable; the newest never has.
         optional = "/forecast/" in path and index < count - 1 and name != "init_time"
-        if not optional and store.get(key) is None:
+        if not (optional or name == "burning") and store.get(key) is None:
             yield f"{key}: missing"
 
 

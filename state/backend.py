@@ -1,15 +1,12 @@
 """Where a store's files live."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, Protocol
-
-from state.errors import StoreError
 
 Files = Mapping[str, bytes | None]
 """Contents by key; None deletes."""
 
-CONSOLIDATED = ".zmetadata"
+CONSOLIDATED, ARRAY = ".zmetadata", ".zarray"
 CHANGES = "changes"
 
 
@@ -26,6 +23,8 @@ class Copy(bytes):
 
 
 class Backend(Protocol):
+    is_remote: bool  # each file costs a request
+
     def get(self, key: str) -> bytes | None: ...
 
     def children(self, folder: str) -> list[str]:
@@ -45,23 +44,11 @@ class Backend(Protocol):
         """What `xarray.open_zarr` takes."""
 
 
-def backend_for(location: str | Path) -> Backend:
-    if str(location).startswith("s3://"):
-        from state.s3 import S3Backend
-
-        return S3Backend(str(location))
-    if "://" in str(location):
-        raise StoreError(f"{location}: a store is a folder or an s3:// URL")
-    from state.folder import FolderBackend
-
-    return FolderBackend(Path(location))
-
-
 def in_stages(files: Files) -> list[dict[str, bytes | None]]:
     """Chunks, then the metadata that reveals them, then the records that point to datasets, then their log."""
     stages: list[dict[str, bytes | None]] = [{}, {}, {}, {}, {}]
     for key, content in files.items():
         name = key.rpartition("/")[2]
-        stage = 3 if name.endswith("json") else 2 if name == CONSOLIDATED else 1 if name == ".zarray" else 0
+        stage = 3 if name.endswith("json") else 2 if name == CONSOLIDATED else 1 if name == ARRAY else 0
         stages[4 if key.startswith(f"{CHANGES}/") else stage][key] = content
     return stages

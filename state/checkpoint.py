@@ -27,10 +27,12 @@ class CheckpointError(Exception):
 
 
 def dumps(tree: Any) -> bytes:
-    blocks = bytearray()
+    blocks = _Blocks()
     header = json.dumps(_encode(tree, blocks), separators=(",", ":")).encode()
-    body = header + blocks
-    return _PREFIX.pack(zlib.crc32(body), len(header)) + body
+    checksum = zlib.crc32(header)
+    for part in blocks.parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join([_PREFIX.pack(checksum, len(header)), header, *blocks.parts])
 
 
 def loads(blob: bytes) -> Any:
@@ -55,11 +57,20 @@ def _checked_body(blob: bytes) -> memoryview:
     return memoryview(blob)[_PREFIX.size :]
 
 
-def _encode(value: Any, blocks: bytearray) -> Any:
-    def block(data: bytes) -> list[int]:
-        blocks.extend(data)
-        return [len(blocks) - len(data), len(blocks)]
+class _Blocks:
+    def __init__(self) -> None:
+        self.parts: list[bytes] = []
+        self._size = 0
 
+    def add(self, data: bytes) -> list[int]:
+        """Returns where it starts and ends."""
+        self.parts.append(data)
+        self._size += len(data)
+        return [self._size - len(data), self._size]
+
+
+def _encode(value: Any, blocks: _Blocks) -> Any:
+    block = blocks.add
     if isinstance(value, np.ndarray | np.generic):
         array = np.asarray(value)
         if array.dtype.hasobject:

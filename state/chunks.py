@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
@@ -15,7 +15,11 @@ from state.variable import Variable
 
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
 _COMPRESSOR = Zstd(level=1, checksum=True)
+_DAMAGED = "a chunk of the store is damaged; `assimilator verify` names it"
 _TEXT = VLenUTF8()
+
+Order = Literal["C", "F"]
+"""Of the values in a chunk. With "F" the first axes vary fastest, so a cell's leads lie side by side."""
 
 
 class DamagedChunkError(StoreError):
@@ -31,16 +35,19 @@ class Packed:
     dtype: str
     row_shape: tuple[int, ...]
     chunks: tuple[bytes, ...]
+    order: Order = "C"
 
     @classmethod
-    def of(cls, variable: Variable) -> "Packed":
+    def of(cls, variable: Variable, order: Order = "C") -> "Packed":
         values, attrs = to_stored(variable)
-        chunks = tuple(encode(values[row : row + 1]) for row in range(len(values)))
-        return cls(variable.dims, attrs, values.dtype.str, values.shape[1:], chunks)
+        chunks = tuple(encode(values[row : row + 1], order) for row in range(len(values)))
+        return cls(variable.dims, attrs, values.dtype.str, values.shape[1:], chunks, order)
 
     def unpack(self) -> Variable:
-        rows = [decode(chunk, self.dtype, (1, *self.row_shape)) for chunk in self.chunks]
-        return Variable(self.dims, from_stored(np.concatenate(rows), self.attrs), self.attrs)
+        values = np.empty((len(self.chunks), *self.row_shape), self.dtype)
+        for row, chunk in enumerate(self.chunks):
+            values[row : row + 1] = decode(chunk, self.dtype, (1, *self.row_shape), self.order)
+        return Variable(self.dims, from_stored(values, self.attrs), self.attrs)
 
 
 def to_stored(variable: Variable) -> tuple[NDArray, dict[str, Any]]:
@@ -56,17 +63,28 @@ def from_stored(values: NDArray, attrs: Mapping[str, Any]) -> NDArray:
     return values.astype("datetime64[s]") if attrs.get("units") == TIME_UNITS else values
 
 
-def encode(values: NDArray) -> bytes:
-    raw = _TEXT.encode(values.ravel()) if values.dtype.hasobject else np.ascontiguousarray(values).view("u1")
+def compress(raw: bytes | NDArray) -> bytes:
     return _COMPRESSOR.encode(raw)
 
 
-def decode(chunk: bytes, dtype: str, shape: tuple[int, ...]) -> NDArray:
+def decompress(chunk: bytes) -> bytes:
     try:
-        raw = _COMPRESSOR.decode(chunk)
-        return (_TEXT.decode(raw) if dtype == "|O" else np.frombuffer(raw, dtype)).reshape(shape)
+        return _COMPRESSOR.decode(chunk)
     except (RuntimeError, ValueError) as error:
-        raise DamagedChunkError("a chunk of the store is damaged; `assimilator verify` names it") from error
+        raise DamagedChunkError(_DAMAGED) from error
+
+
+def encode(values: NDArray, order: Order = "C") -> bytes:
+    flat = values.ravel(order)
+    return compress(_TEXT.encode(flat) if values.dtype.hasobject else flat.view("u1"))
+
+
+def decode(chunk: bytes, dtype: str, shape: tuple[int, ...], order: Order = "C") -> NDArray:
+    raw = decompress(chunk)
+    try:
+        return (_TEXT.decode(raw) if dtype == "|O" else np.frombuffer(raw, dtype)).reshape(shape, order=order)
+    except ValueError as error:
+        raise DamagedChunkError(_DAMAGED) from error
 
 
 def blank(array: Mapping[str, Any]) -> NDArray:
@@ -93,12 +111,11 @@ def array_metadata(dtype: str, shape: tuple[int, ...], chunks: tuple[int, ...], 
 def _template(dtype: str, fill: Any) -> dict[str, Any]:
     import zarr
 
-    text = dtype == "|O"
     files: dict[str, Any] = {}
     zarr.create_array(
         files,
         shape=(1,),
-        dtype=str if text else dtype,
+        dtype=dtype,
         zarr_format=2,
         fill_value=np.nan if np.dtype(dtype).kind == "f" else fill,
         # Frames carry a checksum all the same; older readers reject the key that says so.

@@ -5,18 +5,18 @@ done. Here an append is only a set of files, which the writer journals and appli
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from state import chunks
+from state import chunks, text
 from state.backend import CONSOLIDATED
 from state.chunks import Packed
+from state.text import Get
 from state.variable import Variable
 
-Get = Callable[[str], bytes | None]
 _GROUP = {"zarr_format": 2}
 _ENCODER = json.JSONEncoder(default=lambda value: value.tolist(), check_circular=False)
 _DIMS = "_ARRAY_DIMENSIONS"
@@ -27,7 +27,8 @@ class Append:
     """Rows for a dataset, which is created if need be.
 
     Variables whose first dimension is `dim` grow. One that is new, or left out, reads as missing in the other
-    rows. The others, such as coordinates, are written once. Text columns are arrays of `str` objects.
+    rows. The others, such as coordinates, are written once. Text columns are arrays of `str` objects;
+    a long one names `text.characters_of` as a second dimension.
     """
 
     path: str
@@ -45,8 +46,8 @@ class Layout:
 
     @classmethod
     def read(cls, get: Get, path: str) -> "Layout | None":
-        text = get(f"{path}/{CONSOLIDATED}")
-        return None if text is None else cls(json.loads(text)["metadata"])
+        content = get(f"{path}/{CONSOLIDATED}")
+        return None if content is None else cls(json.loads(content)["metadata"])
 
     @property
     def names(self) -> list[str]:
@@ -54,8 +55,8 @@ class Layout:
 
     @property
     def growing(self) -> list[str]:
-        dim = self.documents[".zattrs"]["append_dimension"]
-        return [name for name in self.names if self.dims(name)[:1] == (dim,)]
+        dim = [self.documents[".zattrs"]["append_dimension"]]
+        return [name for name in self.names if self.documents[f"{name}/.zattrs"][_DIMS][:1] == dim]
 
     @property
     def rows(self) -> int:
@@ -78,13 +79,29 @@ class Layout:
         return (
             chunks.blank(array)
             if content is None
-            else chunks.decode(content, array["dtype"], array["chunks"])
+            else chunks.decode(content, array["dtype"], array["chunks"], array["order"])
         )
 
+    def values(self, get: Get, path: str, name: str, start: int, stop: int) -> np.ndarray:
+        """A range of a growing variable's rows, with times and text decoded."""
+        array, attrs = self.array(name), self.documents[f"{name}/.zattrs"]
+        is_text = attrs.get("_Encoding") is not None
+        if is_text and text.is_long(array):
+            return text.decode_long(get, f"{path}/{name}", range(start, stop), array)
+        size = array["chunks"][0]
+        parts = [
+            self.chunk(get, path, name, index)[max(start - index * size, 0) : stop - index * size]
+            for index in (range(start // size, -(-stop // size)) if stop > start else ())
+        ]
+        values = np.concatenate(parts or [np.empty((0, *array["shape"][1:]), array["dtype"])])
+        if is_text:
+            return text.decode(get, f"{path}/{name}", start, values)
+        return chunks.from_stored(np.ascontiguousarray(values), attrs)
 
-def files_for(append: Append, get: Get) -> tuple[dict[str, bytes], int]:
+
+def files_for(append: Append, get: Get) -> tuple[dict[str, bytes | None], int]:
     """The files to write, and the index of the first new row."""
-    path, files = append.path, {}
+    path, files = append.path, dict[str, bytes]()
     layout = Layout.read(get, path)
     known = set(layout.documents) if layout else set()
     if layout is None:
@@ -92,33 +109,47 @@ def files_for(append: Append, get: Get) -> tuple[dict[str, bytes], int]:
         layout = Layout({".zgroup": _GROUP, ".zattrs": attrs})
         parents = [path.rsplit("/", depth)[0] for depth in range(1, path.count("/") + 1)]
         files = {f"{parent}/.zgroup": _json(_GROUP) for parent in parents if get(f"{parent}/.zgroup") is None}
-    first, counts = layout.rows, set()
+    elif converted := files_for_text(layout, get, path):
+        more, first = files_for(append, lambda key: converted[key] if key in converted else get(key))
+        return converted | more, first
+    first, counts, left_out = layout.rows, set(), set(layout.growing) - append.variables.keys()
     for name, variable in append.variables.items():
-        if variable.dims[:1] != (append.dim,):
-            if f"{name}/.zarray" not in known:
-                files |= _fixed(
-                    layout, path, name, variable.unpack() if isinstance(variable, Packed) else variable
-                )
-        elif isinstance(variable, Packed):
-            counts.add(len(variable.chunks))
-            _declare(layout, name, variable.dims, variable.attrs, variable.dtype, (1, *variable.row_shape))
-            files |= {
-                layout.chunk_key(path, name, first + i): chunk for i, chunk in enumerate(variable.chunks)
-            }
-        else:
-            values, attrs = chunks.to_stored(variable)
-            counts.add(len(values))
-            _declare(
-                layout, name, variable.dims, attrs, values.dtype.str, (append.chunk_rows, *values.shape[1:])
+        if variable.dims[:1] == (append.dim,):
+            counts.add(len(variable.chunks if isinstance(variable, Packed) else variable.values))
+            files |= _rows(layout, get, path, name, first, variable, append.chunk_rows)
+        elif f"{name}/.zarray" not in known:
+            files |= _fixed(
+                layout, path, name, variable.unpack() if isinstance(variable, Packed) else variable
             )
-            files |= _tail(layout, get, path, name, first, values)
     if len(counts) != 1:
         raise ValueError(f"{path}: variables to append must have one length, not {sorted(counts)}")
     total = first + counts.pop()
+    for name in left_out:
+        if begun := first % layout.array(name)["chunks"][0]:
+            files |= _tail(layout, get, path, name, first, chunks.blank(layout.array(name))[begun:])
     for name in layout.growing:
         layout.array(name)["shape"][0] = total
         known.discard(f"{name}/.zarray")
-    return files | _metadata(layout, path, known), first
+    return {**files, **_metadata(layout, path, known)}, first
+
+
+def files_for_text(layout: Layout, get: Get, path: str) -> dict[str, bytes | None]:
+    """Rewrites any columns of format 1's strings of varying length."""
+    old = [name for name in layout.growing if layout.array(name)["dtype"] == "|O"]
+    if not old:
+        return {}
+    known, rows, files = set(layout.documents), layout.rows, dict[str, bytes | None]()
+    for name in old:
+        dims, size = layout.dims(name), layout.array(name)["chunks"][0]
+        if size == 1:
+            dims += (text.characters_of(name),)
+            files |= dict.fromkeys(layout.chunk_key(path, name, row) for row in range(rows))
+        variable = Variable(dims, layout.values(get, path, name, 0, rows), layout.attrs(name))
+        known -= {f"{name}/.zarray", f"{name}/.zattrs"}
+        del layout.documents[f"{name}/.zarray"]
+        files |= _rows(layout, get, path, name, 0, variable, size)
+        layout.array(name)["shape"][0] = rows
+    return {**files, **_metadata(layout, path, known)}
 
 
 def files_for_revision(
@@ -176,20 +207,53 @@ def _declare(
 
 def _fixed(layout: Layout, path: str, name: str, variable: Variable) -> dict[str, bytes]:
     values, attrs = chunks.to_stored(variable)
+    values = values.astype(str) if values.dtype.hasobject else values
     _declare(layout, name, variable.dims, attrs, values.dtype.str, values.shape)
     return {layout.chunk_key(path, name, 0): chunks.encode(values)}
 
 
+def _rows(
+    layout: Layout, get: Get, path: str, name: str, first: int, variable: Variable | Packed, chunk_rows: int
+) -> dict[str, bytes]:
+    if isinstance(variable, Packed) and variable.dtype != "|O":
+        is_new = f"{name}/.zarray" not in layout.documents
+        _declare(layout, name, variable.dims, variable.attrs, variable.dtype, (1, *variable.row_shape))
+        array = layout.array(name)
+        if is_new:
+            array["order"] = variable.order
+        if (array["chunks"][0], array["order"]) == (1, variable.order):
+            return {layout.chunk_key(path, name, first + i): chunk for i, chunk in enumerate(variable.chunks)}
+    variable = variable.unpack() if isinstance(variable, Packed) else variable
+    (values, attrs), folder, files = chunks.to_stored(variable), f"{path}/{name}", dict[str, bytes]()
+    if values.dtype.hasobject:
+        attrs, array = attrs | text.ATTRS, layout.documents.get(f"{name}/.zarray", {})
+        if len(variable.dims) > values.ndim:
+            _declare(layout, name, variable.dims, attrs, "|S1", (1, text.CHARACTERS_A_CHUNK))
+            layout.array(name)["shape"][1] = array["shape"][1] if array else 1
+            return text.encode_long(folder, first, values.tolist(), layout.array(name))
+        values, files = text.encode(folder, first, values.tolist(), array.get("dtype", text.dtype_for(name)))
+    _declare(layout, name, variable.dims, attrs, values.dtype.str, (chunk_rows, *values.shape[1:]))
+    return files | _tail(layout, get, path, name, first, values)
+
+
 def _tail(layout: Layout, get: Get, path: str, name: str, first: int, values: np.ndarray) -> dict[str, bytes]:
-    size, end, files = layout.array(name)["chunks"][0], first + len(values), {}
+    """Past the dataset's end a chunk repeats its last row, so a column that stays the same is not rewritten."""
+    array, files = layout.array(name), {}
+    size, end = array["chunks"][0], first + len(values)
     for index in range(first // size, -(-end // size)):
-        start = index * size
-        chunk = (
-            layout.chunk(get, path, name, index).copy() if start < first else chunks.blank(layout.array(name))
-        )
+        start, key = index * size, layout.chunk_key(path, name, index)
         low, high = max(first, start), min(end, start + size)
-        chunk[low - start : high - start] = values[low - first : high - first]
-        files[layout.chunk_key(path, name, index)] = chunks.encode(chunk)
+        rows = values[low - first : high - first]
+        if size == 1:
+            files[key] = chunks.encode(rows, array["order"])
+            continue
+        new, stored = rows.tobytes(), get(key) if start < first else None
+        width = len(new) // len(rows)
+        head, old = (low - start) * width, b""
+        if head:
+            old = chunks.blank(array).tobytes() if stored is None else chunks.decompress(stored)
+        if stored is None or not old.startswith(new, head):
+            files[key] = chunks.compress(old[:head] + new + new[-width:] * (start + size - high))
     return files
 
 

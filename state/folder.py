@@ -6,16 +6,21 @@ import os
 import shutil
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import filelock
 
-from state.backend import CONSOLIDATED, Copy, Files, in_stages
+from state.backend import ARRAY, CONSOLIDATED, Copy, Files, in_stages
 from state.errors import StoreError
 from state.swap import Swapper
 
+_WRITE = os.O_WRONLY | getattr(os, "O_BINARY", 0)
+
 
 class FolderBackend:
+    is_remote = False
+
     def __init__(self, root: Path) -> None:
         self._root = root.absolute()
         self._staging = self._root / ".staging"
@@ -29,8 +34,8 @@ class FolderBackend:
             return None
 
     def children(self, folder: str) -> list[str]:
-        path = self._root / folder
-        return sorted(child.name for child in path.iterdir()) if path.is_dir() else []
+        path = f"{self._root}/{folder}"
+        return sorted(os.listdir(path)) if os.path.isdir(path) else []
 
     def put_durably(self, key: str, content: bytes) -> None:
         self._replace(key, content, durable=True)
@@ -38,15 +43,25 @@ class FolderBackend:
             self._with_descriptor((self._root / key).parent, os.fsync)
 
     def put_all(self, files: Files) -> None:
-        datasets = [key.removesuffix(CONSOLIDATED) for key in files if key.endswith(f"/{CONSOLIDATED}")]
-        new = tuple(path for path in datasets if not (self._root / path).exists())
-        for path in new:
-            self._create(path, files)
-        for stage in in_stages({key: content for key, content in files.items() if not key.startswith(new)}):
+        datasets = [key.removesuffix(f"/{CONSOLIDATED}") for key in files if key.endswith(f"/{CONSOLIDATED}")]
+        new = {path: dict[str, bytes]() for path in datasets if not os.path.exists(f"{self._root}/{path}")}
+        rest = {}
+        for key, content in files.items():
+            dataset = key if new else ""
+            while dataset and dataset not in new:
+                dataset = dataset.rpartition("/")[0]
+            if not dataset:
+                rest[key] = content
+            elif content is not None:
+                new[dataset][key[len(dataset) :]] = content
+        for path, contents in new.items():
+            self._create(path, contents)
+        for stage in in_stages(rest):
             for key, content in stage.items():
                 if content is None:
-                    (self._root / key).unlink(missing_ok=True)
-                else:
+                    with suppress(FileNotFoundError):
+                        os.unlink(f"{self._root}/{key}")
+                elif not (key.endswith(ARRAY) and _overwrite(f"{self._root}/{key}", content)):
                     self._replace(key, content)
         self._swapper.sweep()
 
@@ -97,21 +112,15 @@ class FolderBackend:
             return False
         return True
 
-    def _create(self, dataset: str, files: Files) -> None:
+    def _create(self, dataset: str, contents: dict[str, bytes]) -> None:
         """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
-        draft = f"{self._staging}/dataset"
-        contents = {
-            f"{draft}/{key.removeprefix(dataset)}": content
-            for key, content in files.items()
-            if key.startswith(dataset) and content is not None
-        }
+        draft, target = f"{self._staging}/dataset", f"{self._root}/{dataset}"
         try:
-            for folder in sorted({path.rpartition("/")[0] for path in contents}):
-                os.makedirs(folder)
-            for path, content in contents.items():
-                _write(path, content)
-            target = self._root / dataset
-            target.parent.mkdir(parents=True, exist_ok=True)
+            for folder in sorted({name.rpartition("/")[0] for name in contents}):
+                _make_folder(draft + folder)
+            for name, content in contents.items():
+                _write(draft + name, content)
+            os.makedirs(os.path.dirname(target), exist_ok=True)
             os.rename(draft, target)
         except BaseException:
             shutil.rmtree(draft, ignore_errors=True)
@@ -126,17 +135,45 @@ class FolderBackend:
             os.close(descriptor)
 
 
+def _make_folder(path: str) -> None:
+    try:
+        os.mkdir(path)
+    except FileNotFoundError:
+        os.makedirs(path)
+
+
 def _write(path: str, content: bytes, durable: bool = False) -> None:
-    with open(path, "wb", buffering=0) as file:
-        try:
-            rest = memoryview(content)
-            while rest:
-                rest = rest[file.write(rest) :]
-        except OSError:
-            os.unlink(path)  # on a full disk, give the space back
-            raise
+    file = os.open(path, _WRITE | os.O_CREAT | os.O_TRUNC, 0o666)
+    try:
+        rest = memoryview(content)
+        while rest:
+            rest = rest[os.write(file, rest) :]
         if durable:
-            os.fsync(file.fileno())
+            os.fsync(file)
+    except OSError:
+        with suppress(OSError):
+            os.unlink(path)  # on a full disk, give the space back
+        raise
+    finally:
+        os.close(file)
+
+
+def _overwrite(path: str, content: bytes) -> bool:
+    """In place, for an array's own metadata: a tenth of the cost, and readers go by the consolidated copy.
+
+    False unless the file is as long as the content, and has no other name, such as in a backup.
+    """
+    try:
+        file = os.open(path, _WRITE)
+    except OSError:
+        return False
+    try:
+        status = os.fstat(file)
+        return (status.st_size, status.st_nlink) == (len(content), 1) and os.write(file, content) == len(
+            content
+        )
+    finally:
+        os.close(file)
 
 
 def _sync_file_system(descriptor: int) -> None:

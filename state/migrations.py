@@ -8,14 +8,15 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from state import projection
-from state.backend import CONSOLIDATED
-from state.datasets import Layout, files_for_revision
+from state.backend import CONSOLIDATED, Files
+from state.chunks import DamagedChunkError
+from state.datasets import Layout, files_for_revision, files_for_text
 from state.store import FORMAT_VERSION, Store
 
 if TYPE_CHECKING:
     from state.writer import Writer
 
-_DATASETS_A_COMMIT = 200
+_DATASETS_A_COMMIT = 50
 
 
 def migrate(writer: "Writer") -> None:
@@ -26,17 +27,27 @@ def migrate(writer: "Writer") -> None:
             commit.put_json(".zattrs", attrs | {"format_version": version + 1})
 
 
-def _name_projections_by_grid_mapping(writer: "Writer") -> None:
-    """Format 1 gave maps the attribute `_CRS`, and a region's maps nothing else. No value changes."""
-    folders = ["regions", *(f"fires/{fire}/forecast" for fire in writer.fire_ids())]
-    paths = (path for folder in folders for path in _datasets(writer, folder))
+def _from_format_1(writer: "Writer") -> None:
+    """No value changes. A dataset has maps or text columns to mend, never both."""
+    paths = _datasets(writer, "")
     while some := list(islice(paths, _DATASETS_A_COMMIT)):
         with writer.commit() as commit:
             for path in some:
-                commit.files |= _without_crs_attribute(writer, path)
+                commit.files |= _without_crs_attribute(writer, path) or _with_text_of_fixed_width(
+                    writer, path
+                )
+
+
+def _with_text_of_fixed_width(store: Store, path: str) -> Files:
+    try:
+        layout = store.layout(path)
+        return files_for_text(layout, store.get, path) if layout else {}
+    except (ValueError, KeyError, DamagedChunkError):
+        return {}
 
 
 def _without_crs_attribute(store: Store, path: str) -> dict[str, bytes]:
+    """Format 1 gave maps the attribute `_CRS`, and a region's maps nothing else."""
     try:
         layout = store.layout(path) or Layout({})
         maps = {name: attrs for name in layout.names if (attrs := layout.attrs(name)).pop("_CRS", None)}
@@ -56,8 +67,8 @@ def _datasets(store: Store, folder: str) -> Iterator[str]:
         return
     for name in names:
         if not name.startswith("."):
-            yield from _datasets(store, f"{folder}/{name}")
+            yield from _datasets(store, f"{folder}/{name}".lstrip("/"))
 
 
-_STEPS: dict[int, Callable[["Writer"], None]] = {1: _name_projections_by_grid_mapping}
+_STEPS: dict[int, Callable[["Writer"], None]] = {1: _from_format_1}
 """By the version that each starts from."""

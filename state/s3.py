@@ -15,6 +15,7 @@ from obstore.exceptions import AlreadyExistsError, BaseError, GenericError, Prec
 from obstore.store import S3Store
 
 from state.backend import Files, in_stages
+from state.cache import FileCache
 from state.errors import LockLostError, StoreError
 
 LEASE_SECONDS = 60.0
@@ -25,9 +26,12 @@ _RENEW_EVERY = 1 / 8
 _RETRY_WAITS = (0.1, 0.4, 1.6)  # seconds
 _LEASE = ".lease"
 _PARALLEL_REQUESTS = 16
+_DELETED_A_REQUEST = 1000
 
 
 class S3Backend:
+    is_remote = True
+
     def __init__(self, url: str) -> None:
         self._url = url.rstrip("/")
         self._bucket = _connect(self._url)
@@ -35,15 +39,21 @@ class S3Backend:
         self._single_try = _connect(self._url, retries=0, timeout=LEASE_SECONDS * _WRITE_TIMEOUT)
         self._lease_tag: str | None = None
         self._taken_by = ""
+        self._cache: FileCache | None = None  # while this is the writer, so that nobody else changes a file
         self._leased = (-math.inf, -math.inf)  # when it was last asked for, by `_clocks`
         self._unsettled_until = 0.0  # monotonic; a write that failed may yet land until then
 
     def get(self, key: str) -> bytes | None:
+        if self._cache is not None and key in self._cache:
+            return self._cache[key]
         with self._translating_errors():
             try:
-                return bytes(self._bucket.get(key).bytes())
+                content = bytes(self._bucket.get(key).bytes())
             except FileNotFoundError:
-                return None
+                content = None
+        if self._cache is not None:
+            self._cache[key] = content
+        return content
 
     def children(self, folder: str) -> list[str]:
         with self._translating_errors():
@@ -52,12 +62,21 @@ class S3Backend:
         return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
 
     def put_durably(self, key: str, content: bytes) -> None:
-        self._put(key, content)
+        self.put_all({key: content})
 
     def put_all(self, files: Files) -> None:
+        cache, self._cache = self._cache, None if self._cache is None else FileCache()  # if a write fails
         with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
             for stage in in_stages(files):
-                list(pool.map(self._put, stage.keys(), stage.values()))
+                puts = {key: content for key, content in stage.items() if content is not None}
+                list(pool.map(self._put, puts.keys(), puts.values()))
+                gone = [key for key in stage if key not in puts]
+                for start in range(0, len(gone), _DELETED_A_REQUEST):
+                    self._put(gone[start : start + _DELETED_A_REQUEST], None)
+        if cache is not None:
+            self._cache = cache
+            for key, content in files.items():
+                cache[key] = content
 
     def sync(self) -> None:
         """An object is durable once it is put."""
@@ -70,7 +89,7 @@ class S3Backend:
                 self._write_lease(holder, LEASE_SECONDS)
             except (AlreadyExistsError, PreconditionError):
                 raise StoreError(f"{self._url}: another writer has just locked the store") from None
-        released = threading.Event()
+        released, self._cache = threading.Event(), FileCache()
 
         def renew() -> None:
             while not released.wait(LEASE_SECONDS * _RENEW_EVERY):
@@ -83,7 +102,7 @@ class S3Backend:
         def release() -> None:
             released.set()
             renewer.join()
-            self._leased = (-math.inf, -math.inf)
+            self._leased, self._cache = (-math.inf, -math.inf), None
             with suppress(BaseError, OSError):
                 self._write_lease(holder, max(0, self._unsettled_until - time.monotonic()))
 
@@ -127,7 +146,8 @@ class S3Backend:
         if seconds == LEASE_SECONDS:
             self._leased = asked
 
-    def _put(self, key: str, content: bytes | None) -> None:
+    def _put(self, key: Any, content: bytes | None) -> None:
+        """With no content, it deletes a list of keys."""
         with self._translating_errors():
             for wait in _RETRY_WAITS:
                 with suppress(GenericError):  # a timeout, a lost connection or a busy server
@@ -135,7 +155,7 @@ class S3Backend:
                 time.sleep(wait)
             return self._try_put(key, content)
 
-    def _try_put(self, key: str, content: bytes | None) -> None:
+    def _try_put(self, key: Any, content: bytes | None) -> None:
         if self._taken_by:
             raise LockLostError(f"{self._url}: the store has been taken over by {self._taken_by}")
         age = max(now - then for now, then in zip(_clocks(), self._leased, strict=True))

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state import chunks
-from state.backend import backend_for
 from state.chunks import Packed
 from state.datasets import Layout
 from state.errors import StoreError
+from state.locations import backend_for
 from state.variable import Variable
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Store:
             encoding = {key: value for key, value in variable.encoding.items() if key not in _CODECS}
             if (dtype := encoding.pop("dtype", None)) is not None and dtype.kind in "iuf":
                 encoding["dtype"] = np.dtype(dtype.name)
-            variable.encoding = encoding
+            variable.encoding = {} if "_Encoding" in encoding else encoding
         return dataset
 
     def layout(self, path: str) -> Layout | None:
@@ -83,7 +83,7 @@ class Store:
         start, stop, _ = slice(start, stop).indices(layout.rows)
         growing = layout.growing
         return {
-            name: self._rows(layout, path, name, start, stop)
+            name: layout.values(self.get, path, name, start, stop)
             if name in growing
             else chunks.from_stored(layout.chunk(self.get, path, name, 0), layout.attrs(name))
             for name in (growing if names is None else names)
@@ -97,19 +97,14 @@ class Store:
         found = {}
         for name in layout.growing if names is None else names:
             array, dims, attrs = layout.array(name), layout.dims(name), layout.attrs(name)
-            if array["chunks"][0] > 1:
-                found[name] = Packed.of(Variable(dims, self._rows(layout, path, name, row, row + 1), attrs))
+            if array["chunks"][0] > 1 or "_Encoding" in attrs:
+                found[name] = Packed.of(
+                    Variable(dims, layout.values(self.get, path, name, row, row + 1), attrs)
+                )
             elif (chunk := self.get(layout.chunk_key(path, name, row))) is not None:
-                found[name] = Packed(dims, attrs, array["dtype"], tuple(array["shape"][1:]), (chunk,))
+                shape = tuple(array["shape"][1:])
+                found[name] = Packed(dims, attrs, array["dtype"], shape, (chunk,), array["order"])
         return found
-
-    def _rows(self, layout: Layout, path: str, name: str, start: int, stop: int) -> NDArray:
-        array = layout.array(name)
-        size = array["chunks"][0]
-        indexes = range(start // size, -(-stop // size)) if stop > start else ()
-        parts = [layout.chunk(self.get, path, name, index) for index in indexes]
-        values = np.concatenate(parts or [np.empty((0, *array["shape"][1:]), array["dtype"])])
-        return chunks.from_stored(values[start % size :][: stop - start], layout.attrs(name))
 
     def _format_version(self) -> int | None:
         """None where there is no store yet."""

@@ -21,6 +21,7 @@ from state.observations import (
     to_datetime64,
 )
 from state.store import Store
+from state.text import characters_of
 from state.variable import Variable
 
 ROW = "row"
@@ -70,15 +71,17 @@ def perimeter_rows(path: str, perimeters: Sequence[Perimeter]) -> Append:
     variables = dict(records(path, facts).variables)
     for name in ("geometry", "burning"):
         shapes = [getattr(p, name) for p in perimeters]
-        text = _column([shape.wkb_hex if shape is not None else "" for shape in shapes])
-        variables[name] = Packed.of(Variable((ROW,), text, {"comment": "hexadecimal WKB in WGS 84"}))
+        digits = _column([shape.wkb.hex().upper() if shape is not None else "" for shape in shapes])
+        variables[name] = Variable(
+            (ROW, characters_of(name)), digits, {"comment": "hexadecimal WKB in WGS 84"}
+        )
     return Append(path, ROW, variables)
 
 
 def read_perimeters(store: Store, path: str, start: int = 0, stop: int | None = None) -> list[Perimeter]:
     rows = read_records(store, path, start, stop)
     for row in rows:
-        row["geometry"] = shapely.from_wkb(row["geometry"])
+        row["geometry"] = shapely.from_wkb(bytes.fromhex(row["geometry"]))
         row["burning"] = shapely.from_wkb(row["burning"]) if row["burning"] else None
         row["contained"] = None if np.isnan(row["contained"]) else row["contained"]
     return [Perimeter(**row) for row in rows]

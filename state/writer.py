@@ -6,6 +6,7 @@ power cut the next writer applies the journal again. Entries are dropped once th
 
 import io
 import json
+import math
 import os
 import socket
 import time
@@ -15,7 +16,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from state import checkpoint, migrations
+from state import checkpoint, migrations, trailing
 from state.backend import Files
 from state.datasets import Append, files_for
 from state.errors import StoreError
@@ -25,6 +26,7 @@ from state.store import CATALOG, FORMAT_VERSION, Store
 JOURNAL = ".journal"
 _JOURNAL_BYTES = 64 * 2**20
 _JOURNAL_SECONDS = 30.0
+_CLOSING_SECONDS = 20.0
 
 
 class Commit:
@@ -65,6 +67,7 @@ class Writer(Store):
         self._synced = time.monotonic()
         self._whole = False
         try:
+            self._trailing = trailing.TrailingArrays(self.backend) if self.backend.is_remote else None
             if self._format_version() is None:
                 self._create()
             self.recover()
@@ -87,9 +90,11 @@ class Writer(Store):
         self.backend.put_durably(entry, content)
         self._entries.append(entry)
         self._journal_bytes += len(content)
-        self.backend.put_all(commit.files)
+        self.backend.put_all(self._trailing.without(commit.files) if self._trailing else commit.files)
         self._whole = True
         if self._journal_bytes > _JOURNAL_BYTES or time.monotonic() - self._synced > _JOURNAL_SECONDS:
+            if self._trailing:
+                self._trailing.catch_up(trailing.LONGEST_S)
             self._clear_journal()
 
     def recover(self) -> None:
@@ -107,9 +112,16 @@ class Writer(Store):
         self._clear_journal()
         self._whole = True
 
+    def catch_up(self, seconds: float = math.inf) -> None:
+        """On S3, brings the arrays' own metadata up to date. The next writer does what is left."""
+        deadline = time.monotonic() + seconds
+        while self._trailing and time.monotonic() < deadline and self._trailing.catch_up(0):
+            pass
+
     def close(self) -> None:
         with suppress(OSError, StoreError):  # the journal stays for the next writer
             if self._whole:
+                self.catch_up(_CLOSING_SECONDS)
                 self._clear_journal()
         self._release()
 
@@ -121,6 +133,8 @@ class Writer(Store):
 
     def _clear_journal(self) -> None:
         """Entry 0 goes first, and for good: without it the rest are known to be spent."""
+        if self._trailing:
+            self._trailing.save()
         if self._entries:
             self._whole = False
             for spent in (self._entries[:1], self._entries[1:]):

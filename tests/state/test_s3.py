@@ -6,7 +6,7 @@ import pytest
 from moto.server import ThreadedMotoServer
 
 from assimilator import verification
-from state import s3
+from state import s3, tables
 from state.errors import StoreError
 from state.store import Store
 from state.writer import Writer
@@ -58,6 +58,24 @@ def test_a_resumed_replay_on_s3_equals_one_in_a_folder(bucket, tmp_path):
     for path in ("fires/alder/forecast/buffer/0", "fires/alder/scores"):
         assert remote.open(path).load().identical(local.open(path).load())
     assert list(verification.problems(remote)) == []
+
+
+def test_an_append_fetches_nothing_and_arrays_own_metadata_follows_even_after_a_crash(server, bucket):
+    moto, asked = server._server.app, []
+    server._server.app = lambda request, respond: (
+        asked.append(request["REQUEST_METHOD"]) or moto(request, respond)
+    )
+    crashed = Writer(bucket)
+    for number in range(3):
+        asked.clear()
+        with crashed.commit() as commit:
+            commit.append(tables.records("log", [{"number": number, "same": 1}]))
+    assert asked == ["PUT"] * 3  # the journal, a chunk and the consolidated metadata
+    assert Store(bucket).open("log").number.values.tolist() == [0, 1, 2]
+    crashed._clear_journal()
+    crashed._release()
+    Writer(bucket).close()
+    assert Store(bucket).json("log/same/.zarray")["shape"] == [3]
 
 
 def test_the_lease_is_renewed_and_refuses_a_second_writer_until_released(bucket, monkeypatch):

@@ -12,6 +12,7 @@ from state.datasets import Append
 from state.errors import StoreError
 from state.folder import FolderBackend
 from state.store import FORMAT_VERSION, Store
+from state.text import CHARACTERS_A_CHUNK, characters_of
 from state.variable import Variable
 from state.writer import JOURNAL, Writer
 
@@ -56,6 +57,58 @@ def test_a_variable_that_comes_or_goes_is_missing_in_the_other_rows(tmp_path):
             append(writer, Append("d", "t", dict.fromkeys(names, one)))
     data = xr.open_zarr(tmp_path / "d")
     np.testing.assert_array_equal([data.a, data.b], [[1, 1, np.nan], [np.nan, 1, 1]])
+
+
+def test_a_column_that_stays_the_same_is_not_rewritten_and_one_left_out_is_missing(tmp_path):
+    def row(**values):
+        return Append("d", "t", {name: Variable(("t",), np.array([v])) for name, v in values.items()})
+
+    with Writer(tmp_path) as writer:
+        append(writer, row(a=1.0, b=1.0))
+        with writer.commit() as commit:
+            commit.append(row(a=1.0, b=2.0))
+            assert "d/a/0" not in commit.files
+        append(writer, row(b=2.0), row(a=1.0, b=2.0))
+    data = xr.open_zarr(tmp_path / "d")
+    np.testing.assert_array_equal([data.a, data.b], [[1, 1, np.nan, 1], [1, 2, 2, 2]])
+
+
+def test_rows_packed_in_either_order_join_the_same_dataset(tmp_path):
+    values = np.arange(24).reshape(2, 3, 4)
+    with Writer(tmp_path) as writer:
+        for path, orders in (("f", "FC"), ("c", "CF")):
+            for row, order in zip(values, orders, strict=True):
+                packed = Packed.of(Variable(("t", "y", "x"), row[None]), order)
+                append(writer, Append(path, "t", {"map": packed}))
+            np.testing.assert_array_equal(xr.open_zarr(tmp_path / path)["map"], values)
+            np.testing.assert_array_equal(writer.read(path)["map"], values)
+            np.testing.assert_array_equal(writer.packed_row(path, 1)["map"].unpack().values[0], values[1])
+
+
+def test_text_of_any_length_comes_back_whole(tmp_path):
+    texts = ["", "río", "é" * 64, "é" * 65, "wait…", "nul\0", "x" * 5000]
+    long = ["", "a", "b" * CHARACTERS_A_CHUNK, "c" * (CHARACTERS_A_CHUNK + 1), "d", "", "é"]
+    with Writer(tmp_path) as writer:
+        for short, prose in zip(texts, long, strict=True):
+            columns = {
+                "name": Variable(("t",), np.array([short], object)),
+                "prose": Variable(("t", characters_of("prose")), np.array([prose], object)),
+            }
+            append(writer, Append("d", "t", columns, chunk_rows=3))
+        assert {k: v.tolist() for k, v in writer.read("d").items()} == {"name": texts, "prose": long}
+        assert writer.read("d", 3, 5)["name"].tolist() == texts[3:5]
+        writer.open("d").to_netcdf(tmp_path / "d.nc")
+    data = xr.open_zarr(tmp_path / "d")
+    assert data.prose.values.tolist() == long
+    assert data["name"].values.tolist()[:5] == ["", "río", "é" * 64, "é" * 62 + "…", "wait…"]
+
+
+def test_a_backup_made_of_hard_links_does_not_change(tmp_path):
+    with Writer(tmp_path / "store") as writer:
+        append(writer, rows(0, 2))
+        shutil.copytree(tmp_path / "store/a", tmp_path / "backup", copy_function=os.link)
+        append(writer, rows(2, 1))
+    assert xr.open_zarr(tmp_path / "backup/b", consolidated=False).sizes["t"] == 2
 
 
 def test_a_commit_that_raises_writes_nothing(tmp_path):
