@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from assimilator.models.interface import LEAD_HOURS, NEVER, QUANTILES, FireForecast
 from assimilator.models.scene import Scene
 from state import projection
-from state.chunks import Packed
+from state.chunks import Order, Packed
 from state.grid import Grid
 from state.observations import to_datetime64
 from state.variable import Variable
@@ -19,6 +20,8 @@ from state.variable import Variable
 PROBABILITY_STEP = 1e-4
 ARRIVAL_STEP = 0.1
 _MISSING = np.iinfo(np.uint16).max
+_COARSER_STEPS = {20: 5, 50: 10, 500: 20, 2000: 25}
+"""From a chance upwards, the step that it is rounded to. Both are in units of `PROBABILITY_STEP`."""
 _DAY = list(LEAD_HOURS).index(24)
 
 
@@ -46,7 +49,7 @@ def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Produc
     fields = {
         "burn_probability": Variable(
             ("lead_time", "y", "x"),
-            (chance.clip(0, 1) * np.float32(1 / PROBABILITY_STEP) + np.float32(0.5)).astype(np.uint16),
+            _coded_chance(chance),
             _described("chance that fire has reached the middle of the cell", "1", PROBABILITY_STEP),
         ),
         "arrival_time_quantile": Variable(
@@ -89,6 +92,21 @@ def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Produc
     )
 
 
+@cache
+def _rounding() -> NDArray[np.uint16]:
+    """The stored value for each exact one. It never falls, and only a certainty becomes 1."""
+    certain = round(1 / PROBABILITY_STEP)
+    exact = np.arange(certain + 1)
+    step = np.array([1, *_COARSER_STEPS.values()])[np.digitize(exact, list(_COARSER_STEPS))]
+    rounded = (exact + step // 2) // step * step
+    return np.where((rounded == certain) & (exact < certain), certain - 10, rounded).astype(np.uint16)
+
+
+def _coded_chance(chance: NDArray[np.float32]) -> NDArray[np.uint16]:
+    exact = (chance.clip(0, 1) * np.float32(1 / PROBABILITY_STEP) + np.float32(0.5)).astype(np.uint16)
+    return _rounding().take(exact)
+
+
 def _described(long_name: str, units: str, step: float) -> dict[str, object]:
     return {"long_name": long_name, "units": units, "scale_factor": step, "_FillValue": _MISSING}
 
@@ -99,7 +117,8 @@ def _row(name: str, field: Variable, grid: Grid) -> Variable | Packed:
     dims, values = ("init_time", *field.dims), np.asarray(field.values)[None]
     if field.dims[-2:] != ("y", "x"):
         return Variable(dims, values, field.attrs)
-    return Packed.of(Variable(dims, values, projection.located(field.attrs)))
+    order: Order = "F" if name == "burn_probability" else "C"  # a quarter smaller
+    return Packed.of(Variable(dims, values, projection.located(field.attrs)), order)
 
 
 def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:
@@ -133,7 +152,8 @@ def _arrival_quantiles(chance: NDArray[np.float32]) -> NDArray[np.uint16]:
         upper, cells = (curves >= level).argmax(axis=0), np.arange(curves.shape[1])
         low, high = curves[upper - 1, cells], curves[upper, cells]
         arrival = LEAD_HOURS[upper - 1] + (level - low) / (high - low) * np.diff(LEAD_HOURS)[upper - 1]
-        hours[later] = np.round(arrival / ARRIVAL_STEP)
+        step = np.select([arrival < 3, arrival < 12], [ARRIVAL_STEP, 0.5], 1.0)
+        hours[later] = np.round(np.round(arrival / step) * step / ARRIVAL_STEP)
     return coded
 
 

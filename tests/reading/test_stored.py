@@ -38,7 +38,7 @@ def test_a_points_arrival_times_are_the_stored_maps(store):
     for column in range(grid.columns - 45, grid.columns - 35):
         point = geometry.projection(grid.crs)(grid.x[column], grid.y[row], inverse=True)
         hours = np.array(list(reach(forecast, place_of(point)).arrival_hours.values()), float)
-        np.testing.assert_allclose(hours, forecast.arrival_time_quantile[:, row, column], atol=0.11)
+        np.testing.assert_allclose(hours, forecast.arrival_time_quantile[:, row, column], atol=0.6)
     assert np.isfinite(forecast.arrival_time_quantile[0, row, -40])
 
 
