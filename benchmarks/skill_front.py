@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
+from assimilator.models.front.clock import chance_alive
 from scipy.special import expit
 
-from assimilator.models.front.clock import chance_alive
 from assimilator.models.front.model import perimeter_evidence
 from assimilator.models.front.posterior import Belief, Evidence
 from assimilator.models.front.prior import Prior

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely import MultiPolygon
 
-from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for
+from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for, is_still
 from assimilator.fires.inputs import layers_on, merge_weather
 from assimilator.fires.overpasses import Passes
 from assimilator.fires.steps import Step, is_mapping
@@ -153,10 +153,11 @@ def _reports_after(known: Knowledge, step: Step, hours: Sequence[float]) -> tupl
 def _regrid(known: Knowledge) -> Knowledge:
     """Onto the next grid, if the burn or its hot spots have used up the room."""
     scene = known.scene
+    if scene is None:
+        return known
     if (
-        scene is None
-        or (grid := grid_for(scene.outlines, scene.grid.crs, scene.grid, scene.hot_spots)) == scene.grid
-    ):
+        grid := grid_for(scene.outlines, scene.grid.crs, scene.grid, scene.hot_spots, is_still(scene))
+    ) == scene.grid:
         return known
     moved = replace(scene, grid=grid, burnt_hour=_burnt_hour_on(grid, scene, known.burn), layers={})
     return replace(known, scene=moved, grid_number=known.grid_number + 1)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from assimilator.models.front.clock import chance_alive
 from assimilator.models.interface import FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 
 SHIPPED_WEIGHTS = {"persistence": 0.01, "level-set": 0.005, "automaton": 0.15, "front": 0.835}
-BLIND = ("level-set", "automaton")  # to unburnable ground and to containment
+BLIND = ("automaton",)  # to unburnable ground
+REASONS = ("factor_growth", "factor_heat", "factor_weather", "factor_containment", "alive", "weather_hours")
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
 EAGERNESS = 1.5
@@ -52,11 +52,13 @@ class Blend:
         for name, peer in peers.items():
             chance = chance + np.float32(weights[name]) * peer.burn_probability
         chance[:, outlook.scene.burnt] = 1
+        front = peers.get("front")
         return FireForecast(
             np.minimum(chance, 1),
             _members(peers, weights, rng),
-            diagnostics={f"weight_{name.replace('-', '_')}": weights.get(name, 0.0) for name in self.needs},
-            lacked=tuple(name for name in self.needs if name not in peers),
+            diagnostics={f"weight_{name.replace('-', '_')}": weights.get(name, 0.0) for name in self.needs}
+            | {name: front.diagnostics.get(name, np.nan) if front else np.nan for name in REASONS},
+            lacked=(*(name for name in self.needs if name not in peers), *(front.lacked if front else ())),
         )
 
 
@@ -74,7 +76,7 @@ def _heed_of_blind(scene: Scene) -> float:
     """How much of their weight the models keep that cannot see what holds this fire back."""
     burnable = scene.layers.get("burnable")
     barred = burnable is not None and (burnable[~scene.burnt] < 0.2).any()
-    return chance_alive(scene) * (0.03 if barred else 1.0)
+    return 0.03 if barred else 1.0
 
 
 def _members(

@@ -36,6 +36,9 @@ class HotSpots:
         if self.geostationary.size != self.hour.size:
             object.__setattr__(self, "geostationary", np.zeros(self.hour.size, bool))
 
+    def where(self, rows: NDArray[np.bool_]) -> "HotSpots":
+        return HotSpots(**{name: values[rows] for name, values in vars(self).items()})
+
 
 @dataclass(frozen=True, eq=False)
 class Overpasses:
@@ -44,6 +47,9 @@ class Overpasses:
     hour: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     distance_km: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # to the nearest of them
     pixel_m: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+
+    def where(self, rows: NDArray[np.bool_]) -> "Overpasses":
+        return Overpasses(**{name: values[rows] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,12 @@ class Scene:
         return np.isfinite(self.burnt_hour)
 
 
+def last_known_hour(scene: Scene) -> float:
+    """When the fire was last known to lie within its newest outline."""
+    return max(scene.outlines[-1].hour, scene.unchanged_hour - MAPPING_LAG_HOURS)
+
+
+MAPPING_LAG_HOURS = 24.0  # a feed may show an old outline for this long while the fire grows
 OUTLINES_KEPT = 32
 REPORTS_KEPT = 16
 OVERPASS_REACH_KM = 1000.0

@@ -67,9 +67,10 @@ class Listings:
         self._heard[prefix] = max(self._heard.get(prefix, NEVER), time)
 
     def is_dropped(self, fire: Fire, time: int) -> bool:
-        """A feed that lists nothing at all may only be down, so it is waited for longer."""
+        """A feed that lists nothing may be down, and one that never repeats a fire may only map it seldom."""
         heard = max(self._heard.get(alias.partition(":")[0] + ":", NEVER) for alias in fire.aliases)
-        return heard - fire.listed > DROPPED_AFTER_S or time - fire.listed > FEED_SILENT_S
+        left_out = fire.listed > fire.mapped and heard - fire.listed > DROPPED_AFTER_S
+        return left_out or time - fire.listed > FEED_SILENT_S
 
     def prune(self, time: int) -> None:
         oldest = time - self._register.options.retire_days * DAY

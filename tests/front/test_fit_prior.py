@@ -8,10 +8,11 @@ from typer.testing import CliRunner
 import assimilator.cli.commands.fit_prior  # noqa: F401
 from assimilator.cli.app import app
 from assimilator.cluster import DaskOptions
-from assimilator.fires.knowledge import scenes
+from assimilator.fires.knowledge import history
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.steps import group_steps
 from assimilator.models.front import Front, training
+from assimilator.models.front.examples import Update
 from assimilator.models.front.fitting import Study, fit
 from assimilator.models.front.prior import SHIPPED, Prior
 from assimilator.replay import Plan, replay
@@ -22,7 +23,8 @@ from tests.front.fires import DAY, disc, forecast, perimeter, rings, run, wind
 
 
 def study(observations):
-    return Study.of(lambda: scenes(group_steps(observations)), np.random.default_rng(0))
+    updates = [Update(scene.hour, kind, scene) for _, kind, scene in history(group_steps(observations))]
+    return Study.of(lambda: updates, updates[-1].hour, np.random.default_rng(0))
 
 
 def day_ahead(tmp_path, prior, observations):

@@ -84,7 +84,7 @@ def test_a_fire_that_keeps_outrunning_its_forecasts_corrects_them():
 @pytest.mark.parametrize("hours", [0.01, 3, 24])
 def test_one_wrong_perimeter_does_not_upset_the_belief(hours):
     state, _ = run([*GROWING, perimeter(48 + hours, disc(6000))])
-    assert state.current.coefficients({})["level"] < (0.1 if hours < 1 else 1)
+    assert state.coefficients({})["level"] < (0.1 if hours < 1 else 1)
 
 
 def test_a_steady_fire_keeps_its_pace_for_three_days():
@@ -130,7 +130,7 @@ def test_containment_quietens_the_forecast_unless_the_front_is_seen_burning(grow
     assert growth(*run([*contained, spots(48, 2000, EAST_FLANK[1], 60)])) > growth(*growing) / 2
 
 
-def test_hot_spots_beyond_the_outline_move_the_front_and_the_belief(growing):
+def test_hot_spots_beyond_the_outline_move_the_front(growing):
     state, scene = run([*GROWING, spots(54, *EAST_FLANK, 80)])
     result, cell = (
         forecast(state, scene),
@@ -138,8 +138,6 @@ def test_hot_spots_beyond_the_outline_move_the_front_and_the_belief(growing):
     )
     assert result.burn_probability[0][cell] > 0.8
     assert (result.arrival_hour[:, *cell] == 0).mean() > 0.6
-    assert not np.allclose(state.current.mean, growing[0].current.mean)
-    np.testing.assert_array_equal(state.mapped.mean, growing[0].mapped.mean)
 
 
 def test_hot_spots_count_by_power_and_age():

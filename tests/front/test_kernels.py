@@ -4,11 +4,12 @@ import shapely
 from scipy import integrate, optimize
 from scipy.special import expit
 
-from assimilator.models.front import cells, clock
-from assimilator.models.front.edges import Edge, as_points
+from assimilator.inference.network import Weights
+from assimilator.models import sun
+from assimilator.models.edges import Edge, as_points
+from assimilator.models.front import cells
+from assimilator.models.front.arrival import HEADS, arrival_logit, loss_slopes
 from assimilator.models.front.marching import arrival_time
-from assimilator.models.front.network import HEADS, Weights, arrival_logit
-from assimilator.models.front.training import gradient
 from tests.front.fires import rings, run
 
 HOLED = shapely.MultiPolygon(
@@ -65,25 +66,28 @@ def test_cover_is_the_integral_over_the_burn():
 
 
 def test_daylight_hours_are_the_integral_of_their_weight():
-    exact = integrate.quad(lambda hour: (1 + np.cos(clock.solar_angle(hour, 150))) ** 2 / 1.5, 5, 38)[0]
-    assert clock.daylight_hours(5, [33, 24], 150) == pytest.approx([exact, 24])
+    exact = integrate.quad(lambda hour: (1 + np.cos(sun.solar_angle(hour, 150))) ** 2 / 1.5, 5, 38)[0]
+    assert sun.daylight_hours(5, [33, 24], 150) == pytest.approx([exact, 24])
 
 
 def test_the_gradient_matches_differences():
     rng = np.random.default_rng(0)
-    shapes = [(3, 4), (4,), (4, HEADS), (3, HEADS), (HEADS,)]
-    inputs, clocks, burned = rng.normal(size=(30, 3)), rng.uniform(1, 90, (2, 30)), rng.random(30) < 0.4
+    heads = len(HEADS)
+    shapes = [(3, 4), (4,), (4, heads), (3, heads), (heads,)]
+    inputs, clocks, burned = rng.normal(size=(30, 3)), rng.uniform(1, 90, (2, 2, 30)), rng.random((2, 30))
     ends = np.cumsum([np.prod(shape) for shape in shapes])
 
     def weights(flat):
         return Weights(*map(np.reshape, np.split(flat, ends[:-1]), shapes))
 
     def loss(flat):
-        chance = expit(arrival_logit(weights(flat).forward(inputs)[1], *clocks))
-        return -np.log(np.where(burned, chance, 1 - chance)).sum()
+        chance = expit(arrival_logit(weights(flat).forward(inputs)[1], *clocks, -0.5))
+        return -(burned * np.log(chance) + (1 - burned) * np.log(1 - chance)).sum()
 
     flat = rng.normal(0, 0.5, ends[-1])
-    exact = np.concatenate([part.ravel() for part in gradient(weights(flat), inputs, clocks, burned, 1)])
+    units, outputs = weights(flat).forward(inputs)
+    slopes = weights(flat).backward(inputs, units, loss_slopes(outputs, *clocks, -0.5, burned, 1))
+    exact = np.concatenate([part.ravel() for part in slopes])
     np.testing.assert_allclose(exact, optimize.approx_fprime(flat, loss), atol=1e-4)
 
 
@@ -97,6 +101,9 @@ def test_sampled_cells_give_unbiased_sums():
 
 def test_a_thinned_grid_restores_a_plane():
     _, scene = run(rings(2000))
-    thinned, (row, column) = cells.Thinned(scene), np.indices(scene.grid.shape)
+    thinned, (row, column) = (
+        cells.Thinned(scene, np.zeros(scene.grid.shape, bool)),
+        np.indices(scene.grid.shape),
+    )
     plane = 2.0 * row - column
     np.testing.assert_allclose(thinned.spread(thinned.cells.take(plane)[None])[0], plane, atol=1e-3)

@@ -4,28 +4,29 @@ from typing import Annotated
 import typer
 
 from assimilator.cli.app import app
-from assimilator.cli.arguments import StoreArgument
 from state.errors import InputError
 
 
 @app.command()
 def fit_prior(
-    store: StoreArgument,
+    stores: Annotated[list[str], typer.Argument(metavar="STORE...", help="Folders or s3:// URLs.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the prior.")],
     without: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leave out this fire or source. Implies --fresh.")
     ] = None,
     fresh: Annotated[
-        bool, typer.Option("--fresh", help="Fit to this store alone, not from the shipped prior.")
+        bool, typer.Option("--fresh", help="Fit to these stores alone, not from the shipped prior.")
     ] = False,
 ) -> None:
-    """Fit the prior of the front model to a store's fires."""
+    """Fit the prior of the front model to the fires of one or more stores."""
     from assimilator.analysis import front_prior
     from state.store import Store
 
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"--out {out}: expected a file in a folder that exists")
-    prior = front_prior.fit_store(Store(store), set(without or ()), fresh or bool(without))
+    prior = front_prior.fit_stores(
+        [Store(store) for store in stores], set(without or ()), fresh or bool(without)
+    )
     try:
         out.write_text(prior.to_json())
     except OSError as error:

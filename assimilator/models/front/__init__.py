@@ -1,5 +1,5 @@
 """The operational fire model: a front whose arrival times are learnt across fires, then on this one."""
 
-from assimilator.models.front.model import Front, FrontState
+from assimilator.models.front.model import Front
 
-__all__ = ["Front", "FrontState"]
+__all__ = ["Front"]

@@ -28,25 +28,28 @@ _NOISE_AT_ONCE = 4_000_000  # values; bounds the memory that scattered patches t
 
 
 def members_of(
-    scene: Scene, chances: Chances, sources: NDArray[np.bool_], shared: float, count: int, rng: Generator
+    scene: Scene, chances: Chances, shared: float, count: int, rng: Generator
 ) -> NDArray[np.uint8]:
-    """(member, y, x) whole hours until arrival, from the quietest member to the fastest.
+    """(member, y, x) whole hours until arrival, from the members that have stopped to the fastest."""
+    arrival = np.repeat(np.where(scene.burnt, 0, NEVER).astype(np.uint8)[None], count, axis=0)
+    if moving := min(int(chances.alive * count + rng.random()), count):
+        _move(arrival[-moving:].reshape(moving, -1), scene, chances, shared, rng)
+    return arrival
 
-    Fronts set out from the cells in and beside `sources`.
-    """
-    grid, burnt = scene.grid, scene.burnt
-    x, y = grid.x - _CARRIED * chances.from_front[0], grid.y[:, None] - _CARRIED * chances.from_front[1]
+
+def _move(arrival: NDArray[np.uint8], scene: Scene, chances: Chances, shared: float, rng: Generator) -> None:
+    grid, burnt, count, from_front = scene.grid, scene.burnt, len(arrival), chances.from_front()
+    x, y = grid.x - _CARRIED * from_front[0], grid.y[:, None] - _CARRIED * from_front[1]
     rows, columns = cells_under(grid, x, y)
     rows, columns = rows - rows.min(), columns - columns.min()
     box = rows.max() + 1, columns.max() + 1
-    fine = _FINE_SHARE / (1 + (chances.from_front**2).sum(axis=0).ravel() / (_FINE_CELLS * grid.cell) ** 2)
+    fine = _FINE_SHARE / (1 + (from_front**2).sum(axis=0).ravel() / (_FINE_CELLS * grid.cell) ** 2)
     levels = ndtri(1 - (np.arange(count) + rng.uniform(0.01, 0.99, count)) / count) * math.sqrt(shared)
-    arrival = np.repeat(np.where(burnt, 0, NEVER).astype(np.uint8).reshape(1, -1), count, axis=0)
     common = (
         (rows * box[1] + columns).ravel(),
         np.sqrt((1 - shared) * np.column_stack([fine, 1 - fine])),
-        np.ascontiguousarray(chances.burned.reshape(LEAD_HOURS.size, -1).T),
-        np.flatnonzero(ndimage.maximum_filter(sources, 3) & ~burnt),
+        np.ascontiguousarray(chances.if_alive.reshape(LEAD_HOURS.size, -1).T),
+        np.flatnonzero(ndimage.maximum_filter(chances.sources, 3) & ~burnt),
         np.full(burnt.size, grid.cell / _FASTEST),
         grid.columns,
     )
@@ -54,7 +57,6 @@ def members_of(
     for batch, level in zip(np.array_split(arrival, batches), np.array_split(levels, batches), strict=True):
         noise = np.stack([_smooth_noise((len(batch), *box), width, rng) for width in _NOISE_WIDTHS], axis=-1)
         _fronts(batch, level, noise.reshape(len(batch), -1, 2), *common)
-    return arrival.reshape(count, *grid.shape)
 
 
 def _smooth_noise(shape: tuple[int, int, int], width: float, rng: Generator) -> NDArray[np.float32]:

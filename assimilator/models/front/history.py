@@ -1,23 +1,23 @@
 """What a fire's outlines say about any point outside them: the inputs of the prior's network."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from assimilator.models.front import clock
-from assimilator.models.front.edges import Edge, Floats, as_points
+from assimilator.models import sun
+from assimilator.models.activity.signs import OLDEST_HOURS, SATELLITE_ORIGINS
+from assimilator.models.edges import Edge, Floats, as_points
 from assimilator.models.scene import Outline, Scene
 
 LOOK_BACK_HOURS = {"last": 2.0, "day": 20.0, "days": 60.0, "week": 150.0}
-SATELLITE_ORIGINS = frozenset({"viirs-hull", "feds", "tracked"})
 MOST_PIECES = 2500
 _SCALES = ("near", "mid", "far")
 _STRETCH_RADII = np.array([1.5, 6.0, 20.0], dtype=np.float32)
 _COVER_RADII = np.array([1.0, 3.5, 12.0], dtype=np.float32)
 _STILL, _SLOW = 0.25, 2.0  # units; an advance below the first may be the simplification of the outlines
-_OLDEST_HOURS = 480.0
 _CORRECTED_HOURS = 1.0
 
 
@@ -43,8 +43,13 @@ def _settled(outlines: tuple[Outline, ...]) -> list[Outline]:
 class History:
     """Lengths are in units of a fortieth of √area, so that one prior serves fires of every size."""
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene, self.outlines, self.newest = scene, _settled(scene.outlines), scene.outlines[-1]
+    def __init__(self, outlines: tuple[Outline, ...], first_hour: float, lon: float) -> None:
+        self.outlines, self.newest, self.first_hour, self.lon = (
+            _settled(outlines),
+            outlines[-1],
+            first_hour,
+            lon,
+        )
         self.unit = max((self.newest.area_ha * 1e4) ** 0.5 / 40, 2.0)
         piece = max(1.0, self.newest.shape.length / self.unit / MOST_PIECES)
         self.edge = Edge.of(self.newest.shape, self.unit, piece)
@@ -98,8 +103,8 @@ class History:
             undated, age = waiting[1].copy(), self.newest.hour - outline.hour
             advance = Edge.of(outline.shape, self.unit).distance(as_points(*self.edge.middle[:, undated]))
             waiting[:, undated] &= advance <= np.array([[_STILL], [_SLOW]])
-            hours[waiting] = min(age, _OLDEST_HOURS)
-            if age > _OLDEST_HOURS or not waiting.any():
+            hours[waiting] = min(age, OLDEST_HOURS)
+            if age > OLDEST_HOURS or not waiting.any():
                 break
         return hours
 
@@ -138,8 +143,8 @@ class History:
         grown = self.outlines[np.flatnonzero(areas > areas[-1] - 0.03)[0]].hour
         numbers = {
             "size": np.log(self.unit),
-            "age": np.log1p(min(self.newest.hour - self.scene.first_hour, 1000) / 24),
-            "stalled": np.log1p(min(self.newest.hour - grown, _OLDEST_HOURS) / 12),
+            "age": np.log1p(min(self.newest.hour - self.first_hour, 1000) / 24),
+            "stalled": np.log1p(min(self.newest.hour - grown, OLDEST_HOURS) / 12),
             "last_step": np.log(steps[-1] + 0.003),
             "usual_step": np.log(steps[-5:] + 0.003).mean(),
             "largest_step": np.log(steps[-8:].max() + 0.003),
@@ -150,12 +155,12 @@ class History:
 
     def _habits(self) -> dict[str, float]:
         """When and how the source maps. These describe a source, so they also serve one never seen before."""
-        newest, lon, length = self.newest, self.scene.lon, self.edge.length.sum()
+        newest, lon, length = self.newest, self.lon, self.edge.length.sum()
         hours = np.array([outline.hour for outline in self.outlines])
         gaps = np.diff(hours) if hours.size > 1 else np.array([24.0])
-        timed, angle = newest.time_basis != "day", clock.solar_angle(newest.hour, lon)
+        timed, angle = newest.time_basis != "day", sun.solar_angle(newest.hour, lon)
         last_gap = max(newest.hour - hours[self.back["last"]], 1.0)
-        daylight = clock.daylight_hours(newest.hour - last_gap, last_gap, lon)
+        daylight = sun.daylight_hours(newest.hour - last_gap, last_gap, lon)
         return {
             "first": hours.size == 1,
             "outlines": np.log(min(hours.size, 12)),
@@ -170,3 +175,11 @@ class History:
             "sun_sin": timed * np.sin(angle).item(),
             "last_daylight": timed * np.log((daylight + 2) / (last_gap + 2)).item(),
         }
+
+
+_recent_history = lru_cache(maxsize=4)(History)
+
+
+def history_of(scene: Scene) -> History:
+    """Most steps bring no perimeter, and reuse the last one's."""
+    return _recent_history(scene.outlines, scene.first_hour, scene.lon)

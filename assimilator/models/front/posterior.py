@@ -37,7 +37,6 @@ COEFFICIENTS = {
     "duration": Coefficient(0.15, 0.15, 2000),
     "wind": Coefficient(0.3, 0.3, 2000),
     "slope": Coefficient(0.25, 0.25, 2000),
-    "heat": Coefficient(0.25, 0.25, 2000),
 }
 UNUSUAL_SHARE = 0.02
 UNUSUAL_HALF_LIFE_HOURS = 300.0

@@ -1,19 +1,24 @@
 """The prior and a fire's coefficients, applied to a scene: evidence from it, or chances for its grid."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from assimilator.models.front import clock
+from assimilator.inference.network import Floats
+from assimilator.models.activity.signs import signs_of
+from assimilator.models.activity.stopping import log_odds_alive
+from assimilator.models.front import cells, pace
+from assimilator.models.front.arrival import Spans
 from assimilator.models.front.cells import Cells, Thinned
-from assimilator.models.front.history import History
 from assimilator.models.front.posterior import COEFFICIENTS, Evidence
 from assimilator.models.front.prior import Prior
+from assimilator.models.front.reasons import reasons_of
 from assimilator.models.front.surroundings import barrier_shift
 from assimilator.models.front.terms import Terms
+from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Scene
 
 SHORT_STEP_HOURS = 3.0  # growth in less time is more often a corrected map than a run
@@ -21,40 +26,71 @@ SHORT_STEP_HOURS = 3.0  # growth in less time is more often a corrected map than
 
 @dataclass(frozen=True, eq=False)
 class Chances:
-    burned: NDArray[np.float32]  # (time, y, x)
-    from_front: NDArray[np.float32]  # (2, y, x) metres east and north of the front that faces the cell
+    alive: float
+    if_alive: Floats  # (lead, y, x)
+    sources: NDArray[np.bool_]  # (y, x) the burn, and the hot spots beyond it
+    from_front: Callable[[], Floats]  # (2, y, x) metres east and north of the front that faces the cell
+    diagnostics: dict[str, float]
 
 
-def evidence_of(scene: Scene, prior: Prior, cells: Cells, burned: NDArray, hour: float) -> Evidence:
-    """`burned` says for each of the cells whether it had by `hour`."""
-    terms = Terms(History(scene), prior.network, cells)
-    # A feed may go on showing an outline after the time that it later gives to the next.
-    start = max(scene.outlines[-1].hour, min(scene.unchanged_hour, hour) - clock.MAPPING_LAG_HOURS)
-    spans = clock.Spans.of(scene, start, max(hour, start + SHORT_STEP_HOURS))
-    named, shape = terms.by_name(spans), (1, cells.rows.size)
+def as_mapped(scene: Scene) -> Scene:
+    """What was known of the fire at its newest perimeter."""
+    hour = scene.outlines[-1].hour
+    reports = tuple(report for report in scene.reports if report.hour <= hour)
+    return replace(
+        scene,
+        hour=hour,
+        unchanged_hour=hour,
+        hot_spots=scene.hot_spots.where(scene.hot_spots.hour <= hour),
+        overpasses=scene.overpasses.where(scene.overpasses.hour <= hour),
+        reports=reports,
+    )
+
+
+def evidence_of(scene: Scene, prior: Prior, chosen: Cells, burned: NDArray, hour: float) -> Evidence:
+    """How the forecast from the newest perimeter fared. `burned` says for each cell whether it had by `hour`."""
+    scene = as_mapped(scene)
+    terms = Terms(scene, scene.hour, prior, chosen)
+    spans = Spans.of(scene, scene.hour, max(hour, scene.hour + SHORT_STEP_HOURS))
+    named, shape = terms.by_name(spans), (1, chosen.rows.size)
     design = np.vstack([np.broadcast_to(named[name], shape) for name in COEFFICIENTS]).T
     offset = terms.prior_logit(spans)[0] + design @ [prior.effects.get(name, 0) for name in COEFFICIENTS]
+    log_odds = log_odds_alive(prior.stopping, terms.signs.features)
+    if (weather := pace.weather_of(scene, scene.hour, log_odds)) is not None:
+        offset += np.log(weather.odds_factors(np.r_[0, spans.hours], terms.elasticity)[0])
     if (shift := barrier_shift(scene)) is not None:
-        offset += cells.take(shift)
+        offset += chosen.take(shift)
     step_design = np.column_stack([np.ones(shape[1]), terms.reach])
-    # The quiet of a fire that is already taken for out must not count a second time.
-    power = min((hour - start) / SHORT_STEP_HOURS, 1) * terms.alive
-    return Evidence(offset, design, step_design, burned.astype(float), cells.weight, power)
+    # A fire that has stopped says nothing of its pace when alive.
+    power = min((hour - scene.hour) / SHORT_STEP_HOURS, 1) * (1.0 if burned.any() else expit(log_odds) ** 4)
+    return Evidence(offset, design, step_design, burned.astype(float), chosen.weight, power)
 
 
-def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], hours: NDArray) -> Chances:
-    """The chance that each cell has burned by each of the hours."""
-    history, thinned = History(scene), Thinned(scene)
-    terms = Terms(history, prior.network, thinned.cells)
-    spans = clock.Spans.of(scene, clock.last_known_hour(scene), hours)
-    log_odds = terms.prior_logit(spans)
-    for name, term in terms.by_name(spans).items():
-        stale = name in ("level", "spell") and coefficients[name] < 0  # if the fire has woken since
-        log_odds += (coefficients[name] * (1 - stale * terms.revived) * term).astype(np.float32)
-    fields = thinned.spread(np.maximum.accumulate(log_odds, axis=0))
+def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], hour: float) -> Chances:
+    """The chance that each cell has burned by each lead after `hour`."""
+    heated = cells.heated_cells(scene.grid, signs_of(scene, hour).heat)
+    thinned = Thinned(scene, heated)
+    terms, spans = Terms(scene, hour, prior, thinned.cells), Spans.of(scene, hour, hour + LEAD_HOURS)
+    log_odds = log_odds_alive(prior.stopping, terms.signs.features)
+    odds = usual_odds = np.exp(np.minimum(terms.learnt_logit(spans, coefficients), 20))
+    if (weather := pace.weather_of(scene, hour, log_odds)) is not None:
+        factors = weather.odds_factors(LEAD_HOURS, terms.elasticity).astype("f4")
+        odds = np.vstack([odds[:1], odds[0] + np.cumsum(np.diff(odds, axis=0) * factors[:, None], axis=0)])
+    already = np.exp(np.minimum(terms.heads[:, 4] + spans.head_start, 20))
+    fields = thinned.spread(np.log(odds + already + np.float32(1e-12)))
     if (shift := barrier_shift(scene)) is not None:
         fields += shift
-    burned = expit(fields) * np.float32(terms.alive)
-    burned[spans.hours < 1e-3] = 0
-    burned[:, scene.burnt] = 1
-    return Chances(burned, thinned.spread(terms.places.away * terms.places.distance * history.unit))
+    if_alive = np.reciprocal(np.exp(np.negative(fields, out=fields), out=fields) + 1, out=fields)
+    if scene.outlines[-1].hour >= hour and not scene.hot_spots.hour.size:
+        if_alive[0] = 0
+    diagnostics = reasons_of(terms, prior, thinned.cells, spans, usual_odds + already, odds + already) | {
+        "alive": float(expit(log_odds)),
+        "weather_hours": float(weather.hours_covered if weather else 0),
+    }
+    return Chances(
+        diagnostics["alive"],
+        if_alive,
+        cells.held_cells(scene) | heated,
+        lambda: thinned.spread(terms.places.away * terms.places.distance * terms.history.unit),
+        diagnostics,
+    )

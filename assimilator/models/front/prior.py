@@ -1,71 +1,88 @@
 """What has been learnt across fires, and its JSON file."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 
-from assimilator.models.front.network import HEADS, Network, Weights
+from assimilator.inference.network import Network
+from assimilator.models.activity.signs import signs_of
+from assimilator.models.activity.stopping import log_odds_alive
+from assimilator.models.front.arrival import HEADS
+from assimilator.models.scene import Scene
 
 SHIPPED = Path(__file__).with_name("prior.json")
-FORMAT = 1
-ASSUMED_EFFECTS = {"wind": 0.7, "slope": 0.5, "heat": 0.5}
-"""Log-odds for each unit of an input's term, until fires with that input say otherwise."""
-_LIMITS = ("centre", "scale", "low", "high")
+FORMAT = 2
+ASSUMED_EFFECTS = {"wind": 0.7, "slope": 0.5}
+"""Log-odds for each unit of an input's term: guesses, until fires with that input say otherwise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    network: Network
+    network: Network  # where and when a fire that is alive spreads
+    stopping: Network  # whether it is alive
     effects: dict[str, float]
     shared_noise: float  # the share of a member's noise that is common to its whole front
     fitted_on: dict[str, int]  # fires, by source
+    without_heat: Network | None = None  # of a format 1 file, which knows only perimeters
+
+    def network_for(self, scene: Scene) -> Network:
+        return self.without_heat if self.without_heat and not scene.hot_spots.hour.size else self.network
+
+    def chance_alive(self, scene: Scene, hour: float) -> float:
+        """That the fire will be found larger within 72 hours of `hour`."""
+        return float(expit(log_odds_alive(self.stopping, signs_of(scene, hour).features)))
 
     def to_json(self) -> str:
-        network = self.network
-        arrays = {name: getattr(network, name) for name in _LIMITS} | network.weights._asdict()
         content = {
             "format": FORMAT,
             "fitted_on": self.fitted_on,
             "effects": {name: round(value, 3) for name, value in self.effects.items()},
             "shared_noise": round(self.shared_noise, 3),
-            "features": network.names,
-        } | {name: values.astype(float).round(4).tolist() for name, values in arrays.items()}
+            "stopping": self.stopping.to_dict(),
+        } | self.network.to_dict()
         lines = (f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in content.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     @classmethod
-    def load(cls, path: Path) -> "Prior":
+    def load(cls, path: Path | None = None) -> "Prior":
+        """The shipped one, without a path."""
+        if path is None:
+            return _shipped()
         try:
-            return cls._of(json.loads(path.read_bytes()))
+            return cls._of(json.loads(Path(path).read_bytes()))
         except OSError as error:
             raise ValueError(f"prior {path}: {error.strerror}") from None
         except (ValueError, KeyError, TypeError):
-            raise ValueError(f"prior {path}: not a prior of this version's `assimilator fit-prior`") from None
+            raise ValueError(f"prior {path}: not a prior from `assimilator fit-prior`") from None
 
     @classmethod
     def _of(cls, content: dict) -> "Prior":
-        arrays = {name: np.array(content[name], dtype=np.float32) for name in (*_LIMITS, *Weights._fields)}
         effects = {name: float(content["effects"][name]) for name in ASSUMED_EFFECTS}
-        features, units = len(content["features"]), len(arrays["hidden_bias"])
-        shapes = [
-            *[(features,)] * 4,
-            (features, units),
-            (units,),
-            (units, HEADS),
-            (features, HEADS),
-            (HEADS,),
-        ]
         if not (
-            content["format"] == FORMAT
-            and [values.shape for values in arrays.values()] == shapes
-            and all(np.isfinite(values).all() for values in arrays.values())
+            content["format"] in (1, FORMAT)
             and np.isfinite(sum(effects.values()))
-            and (arrays["scale"] > 0).all()
             and 0 <= content["shared_noise"] <= 1
         ):
             raise ValueError
-        centre, scale, low, high, *weights = arrays.values()
-        network = Network(tuple(content["features"]), centre, scale, low, high, Weights(*weights))
-        return cls(network, effects, float(content["shared_noise"]), dict(content["fitted_on"]))
+        common = effects, float(content["shared_noise"]), dict(content["fitted_on"])
+        if content["format"] == 1:
+            return cls(_shipped().network, _shipped().stopping, *common, _from_format_1(content))
+        return cls(Network.from_dict(content, len(HEADS)), Network.from_dict(content["stopping"], 1), *common)
+
+
+@cache
+def _shipped() -> Prior:
+    return Prior.load(SHIPPED)
+
+
+def _from_format_1(content: dict) -> Network:
+    """It has no head for ground that has burned unmapped, so a day's growth stands in."""
+    network = Network.from_dict(content, len(HEADS) - 1)
+    by_head = {
+        name: getattr(network.weights, name)[..., [0, 1, 2, 3, 0]] for name in ("output", "linear", "bias")
+    }
+    return replace(network, weights=network.weights._replace(**by_head))

@@ -5,31 +5,31 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.special import i0
 
-from assimilator.models.front import clock
+from assimilator.models import sun
+from assimilator.models.edges import Floats
+from assimilator.models.front.arrival import HORIZON_HOURS, Spans
 from assimilator.models.front.cells import held_cells
-from assimilator.models.front.edges import Floats
 from assimilator.models.front.history import Places
 from assimilator.models.front.marching import arrival_time
 from assimilator.models.scene import Scene
 
-USUAL_WIND = 3.0  # m/s; the prior's fires had wind too, so only a departure from this adds or takes away
 LEAST_BURNABLE = 0.02  # embers cross rivers and roads, and perimeters are drawn around ponds
 _LOG_ODDS_BY_DETOUR = 1.5  # about how the prior's log-odds fall with the logarithm of distance
 
 
-def wind_term(scene: Scene, away: Floats, spans: clock.Spans) -> NDArray[np.floating]:
-    """(span, point) from the hourly wind of each span. Hours without one count as usual."""
-    hours = np.arange(np.ceil(min(spans.hours.max(), clock.HORIZON_HOURS + 72)))
+def wind_term(scene: Scene, away: Floats, spans: Spans) -> NDArray[np.floating]:
+    """(span, point) which way the hourly wind of each span sends the growth. Its amount is `models.weather`'s."""
+    hours = np.arange(np.ceil(min(spans.hours.max(), HORIZON_HOURS)))
     speed, source = _hourly_wind(scene, spans.start + hours + 0.5)
     if not (known := np.isfinite(speed + source)).any():
         return np.zeros((spans.hours.size, 1))
-    speed, source = np.where(known, speed, USUAL_WIND).clip(0, 20), np.radians(np.where(known, source, 0))
+    speed, source = np.where(known, speed, 0).clip(0, 20), np.radians(np.where(known, source, 0))
     lean = np.minimum(0.2 * speed, 2.0) * known
     downwind = -lean * np.array([np.sin(source), np.cos(source)])
-    strength = 0.1 * (speed - USUAL_WIND) - np.log(i0(lean))  # I₀ is the mean of exp(lean cos) over bearings
+    strength = -np.log(i0(lean))  # I₀ is the mean of exp(lean cos) over bearings
     relative = np.exp(downwind.T.astype(np.float32) @ away + strength.astype(np.float32)[:, None])
     weight = (spans.hours[:, None] - hours).clip(0, 1)
-    weight *= 1 + clock.daylight_hours(spans.start + hours, 1.0, scene.lon)
+    weight *= 1 + sun.daylight_hours(spans.start + hours, 1.0, scene.lon)
     return np.log((weight / weight.sum(axis=1, keepdims=True)).astype(np.float32) @ relative)
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from numpy.random import Generator
 
+from assimilator.models.front.prior import Prior as FrontPrior
 from assimilator.models.interface import FireForecast, Outlook
 from assimilator.models.level_set.local.forecast import forecast
 from assimilator.models.level_set.local.prior import Prior, shipped
@@ -23,6 +24,7 @@ _PAPER_ONLY = ("transition", "step_hours", "history")
 class LevelSet(PaperForm):
     form: Literal["local", "paper"] | None = None  # local, unless an option of the paper's form is changed
     prior: Path | None = None  # by default the shipped one
+    front_prior: Path | None = None  # from `fit-prior`, for the chance that a fire has stopped
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,6 +39,11 @@ class LevelSet(PaperForm):
             if self.form == "paper":
                 raise ValueError("prior is an option of the local form only")
             _ = self.stream  # a bad file must fail the config, and not each fire
+        _ = self.stopping
+
+    @cached_property
+    def stopping(self) -> FrontPrior:
+        return FrontPrior.load(self.front_prior)
 
     @cached_property
     def stream(self) -> Stream:
@@ -60,7 +67,8 @@ class LevelSet(PaperForm):
             state = self.start(outlook.scene, rng)
         if self.form == "paper":
             return super().forecast(state, outlook, rng)
-        return forecast(self.stream, state, outlook, rng)
+        alive = self.stopping.chance_alive(outlook.scene, outlook.issue_hour)
+        return forecast(self.stream, state, outlook, alive, rng)
 
     def _owns(self, state: Any) -> bool:
         """A checkpoint may date from when the default was the paper's form."""

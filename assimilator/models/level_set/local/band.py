@@ -12,7 +12,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from assimilator.models.front.edges import Edge
+from assimilator.models.edges import Edge
 from assimilator.models.level_set.lattice import Array
 from assimilator.models.scene import Outline
 

@@ -9,8 +9,7 @@ from numba import njit
 from scipy import ndimage, optimize
 from scipy.special import log_ndtr
 
-from assimilator.models.front.clock import last_known_hour
-from assimilator.models.front.edges import Edge, as_points
+from assimilator.models.edges import Edge, as_points
 from assimilator.models.level_set.lattice import Array
 from assimilator.models.level_set.local.band import Band, latent
 from assimilator.models.level_set.local.belief import Belief
@@ -18,7 +17,7 @@ from assimilator.models.level_set.local.maps import weights_at
 from assimilator.models.level_set.local.prior import Dynamics, Link, Prior
 from assimilator.models.level_set.local.stream import SHORTEST_SPAN_HOURS, Advance, Observer
 from assimilator.models.level_set.local.terms import TERMS
-from assimilator.models.scene import Scene
+from assimilator.models.scene import Scene, last_known_hour
 
 ASSUMED_EFFECTS = {"wind": 0.4, "uphill": 0.2}  # guesses, which fires with these inputs correct
 EFFECT_SD = 0.5  # of the pooled effects around those, or around 0

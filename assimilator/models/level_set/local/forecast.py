@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from assimilator.models.front.clock import chance_alive, last_known_hour
 from assimilator.models.interface import LEAD_HOURS, FireForecast, Outlook
 from assimilator.models.level_set.covariates import COVARIATES
 from assimilator.models.level_set.lattice import Array
@@ -16,6 +15,7 @@ from assimilator.models.level_set.local.maps import Speeds, burn
 from assimilator.models.level_set.local.stream import LocalState, Stream
 from assimilator.models.level_set.local.terms import OWN, TERMS, heat_terms
 from assimilator.models.level_set.outputs import MOST_LAG_HOURS, named_axis, variables
+from assimilator.models.scene import last_known_hour
 from state.variable import Variable
 
 MEMBERS = 32
@@ -23,7 +23,9 @@ _NO_TIME = -100.0  # the latent advance over a span of no length
 _DAY = list(LEAD_HOURS).index(24)
 
 
-def forecast(stream: Stream, state: LocalState, outlook: Outlook, rng: Generator) -> FireForecast:
+def forecast(
+    stream: Stream, state: LocalState, outlook: Outlook, alive: float, rng: Generator
+) -> FireForecast:
     """Takes λ as 1: a fire's own mostly tells how rough its outlines are, and made forecasts worse."""
     scene, prior, front, belief = outlook.scene, stream.prior, state.newest, state.current.belief
     if front.hour > state.current.front.hour:
@@ -39,7 +41,6 @@ def forecast(stream: Stream, state: LocalState, outlook: Outlook, rng: Generator
     means[hours == 0] = _NO_TIME
     covariance = day.covariance(belief, prior.dynamics)
     sd = np.sqrt(covariance.diagonal()) * link.spread / link.slope
-    alive = chance_alive(scene)
     speeds = Speeds(np.maximum.accumulate(means).T, sd, alive, *_members(covariance, alive, rng))
     probability, arrival = burn(
         front.band, speeds, scene if stream.observer.land else replace(scene, layers={})

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from assimilator.models.front.edges import Edge, Floats, as_points
+from assimilator.models.edges import Edge, Floats, as_points
 from assimilator.models.front.marching import arrival_time
 from assimilator.models.interface import LEAD_HOURS, NEVER
 from assimilator.models.level_set.lattice import Array

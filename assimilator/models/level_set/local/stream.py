@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from assimilator.models.front.clock import last_known_hour
 from assimilator.models.level_set.lattice import Array
 from assimilator.models.level_set.local import terms
 from assimilator.models.level_set.local.band import Band
 from assimilator.models.level_set.local.belief import Belief, Design
 from assimilator.models.level_set.local.chain import Diagnostics, condition
 from assimilator.models.level_set.local.prior import Prior
-from assimilator.models.scene import Change, Outline, Scene
+from assimilator.models.scene import Change, Outline, Scene, last_known_hour
 
 SHORTEST_SPAN_HOURS = 3.0  # over less, a correction of the map would pass for a run
 FORECAST_NODES = 128

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from assimilator.models.front.clock import daylight_hours
-from assimilator.models.front.edges import Edge, as_points
+from assimilator.models.edges import Edge, as_points
 from assimilator.models.level_set.covariates import COVARIATES
 from assimilator.models.level_set.lattice import Array
 from assimilator.models.level_set.local.band import Band
 from assimilator.models.scene import Outline, Scene
+from assimilator.models.sun import daylight_hours
 
 LOOK_BACK_HOURS = {"pace_day": 20.0, "pace_days": 60.0}
 OF_OUTLINES = ("level", *LOOK_BACK_HOURS, "curvature_near", "curvature_far", "size", "first", "age")

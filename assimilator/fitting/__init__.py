@@ -1,0 +1,1 @@
+"""Fits of priors to the fires of a store."""
