@@ -38,6 +38,10 @@ def show_scores(scores: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
     if scores["fires"]:
         print("Brier skill is the median fire's, on unburnt ground; 0 is no better than persistence.")
     show_table("Regional forecasts", scores["regions"])
+    if scores["regions"]:
+        print(
+            "Skill is over climatology, which smoothing alone can beat. Fair skill above 0 takes real information."
+        )
     if not any(scores.values()):
         print("Nothing has been scored yet.")
 

@@ -92,6 +92,8 @@ def png(store: Store, choice: Choice, path: Path) -> None:
         if found.skill is None
         else [f"{found.skill:.3f}", "0 equals climatology; 1 is perfect"]
     )
+    if found.fair_skill is not None:
+        skill.append(f"Fair skill, over a long record: {found.fair_skill:.3f}")
     sheet.add_note("Skill in this region", skill)
     sheet.add_note("Coasts and borders", ["GSHHG (Wessel and Smith 1996)"])
     if north - south <= 45:  # beyond that no one scale is true

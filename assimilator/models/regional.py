@@ -12,6 +12,8 @@ from state.variable import Variable
 
 State = TypeVar("State")
 
+LATE_DAYS, LATE_MONTHS = 7, 3
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -23,6 +25,28 @@ class History:
     values: NDArray[np.float64]  # (period, lat, lon) fire days or burned fraction; NaN is missing, not 0
     covariates: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """(period + 1, lat, lon): what was known at each period's start, the one to forecast included. NaN is missing."""
+    late: NDArray[np.float64] | None = None
+    """The part of `values` in each month's last `LATE_DAYS`, or each year's last `LATE_MONTHS`. NaN is unknown."""
+    indices: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """(period + 1,): each climate index as last published at each period's start, standardised. NaN is missing."""
+
+    def between(self, first: int, stop: int) -> "History":
+        """Its periods at these positions."""
+        return History(
+            self.lat,
+            self.lon,
+            self.periods[first:stop],
+            self.values[first:stop],
+            {name: values[first : stop + 1] for name, values in self.covariates.items()},
+            None if self.late is None else self.late[first:stop],
+            {name: values[first : stop + 1] for name, values in self.indices.items()},
+        )
+
+    @property
+    def unknown_now(self) -> tuple[str, ...]:
+        """The covariates and indices that have no value for the period to forecast."""
+        inputs = [*sorted(self.covariates.items()), *sorted(self.indices.items())]
+        return tuple(name for name, values in inputs if not np.isfinite(values[-1]).any())
 
 
 @dataclass(frozen=True, eq=False)

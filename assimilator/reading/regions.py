@@ -27,6 +27,7 @@ class RegionMaps:
     cells: Cells
     maps: dict[str, NDArray]  # (lat, lon), the expected value first; NaN where there is no forecast
     skill: float | None
+    fair_skill: float | None = None
 
     @property
     def tags(self) -> dict[str, str]:
@@ -58,10 +59,8 @@ def load_maps(
     found = datasets_of(store, region, target, model)
     if len(targets := sorted({kind for kind, _ in found})) > 1:
         raise InputError(f"{store.location}: region {region} needs --target {' or '.join(targets)}")
-    skills = {
-        (r["target"], r["model"]): r["skill"] for r in summary.scoreboard(store) if r["region"] == region
-    }
-    target, model = max(found, key=lambda key: skills.get(key) or 0)
+    scores = {(r["target"], r["model"]): r for r in summary.scoreboard(store) if r["region"] == region}
+    target, model = max(found, key=lambda key: scores.get(key, {}).get("skill") or 0)
     path = f"regions/{region}/forecast/{target}/{model}"
     starts = store.read(path, names=["init_time"])["init_time"]
     row = int(starts.size if issued is None else (starts <= to_datetime64(issued)).sum()) - 1
@@ -72,8 +71,9 @@ def load_maps(
     cells = _cells(store, region, target)
     maps = _maps(target, {name: values[0] for name, values in store.read(path, row, row + 1).items()})
     eastward = {name: cells.from_stored(values) for name, values in maps.items()}
-    start, skill = to_datetime(starts[row]), skills.get((target, model))
-    return RegionMaps(region, target, model, start, path, row, cells, eastward, skill)
+    start, score = to_datetime(starts[row]), scores.get((target, model), {})
+    skills = score.get("skill"), score.get("fair_skill")
+    return RegionMaps(region, target, model, start, path, row, cells, eastward, *skills)
 
 
 def _require(store: Store, what: str, given: str | None, known: list[str]) -> None:

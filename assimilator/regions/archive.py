@@ -33,6 +33,17 @@ def save(region: Region, record: RegionRecord, commit: Commit) -> None:
         }
         commit.append(tables.table(f"{root}/fire_days", columns, chunk_rows=16_384))
         days.unsaved = []
+    if region.indices.unsaved:
+        names, releases = zip(*region.indices.unsaved, strict=True)
+        known, month, value = map(np.array, zip(*releases, strict=True))
+        columns = {
+            "name": np.array(names, object),
+            "published": known.astype("datetime64[s]"),
+            "month": month.astype("datetime64[M]"),
+            "value": value,
+        }
+        commit.append(tables.table(f"{root}/indices", columns, chunk_rows=4096))
+        region.indices.unsaved = []
     if burned := region.burned_fraction:
         cells = burned.cells
         record.cells = {"lat": cells.lat.tolist(), "lon": cells.lon.tolist(), "step": cells.step}
@@ -51,9 +62,17 @@ def load(store: Store, record: RegionRecord) -> Region:
         row, column, _ = days.cells.locate(table["lon"], table["lat"])
         days.add(table["time"].astype("datetime64[D]").astype(np.int64), row, column)
         days.unsaved = []
+    if table := store.read(f"{root}/indices"):
+        known, month = table["published"].astype("datetime64[s]"), table["month"].astype("datetime64[M]")
+        releases = zip(
+            known.astype(int).tolist(), month.astype(int).tolist(), table["value"].tolist(), strict=True
+        )
+        for name, release in zip(table["name"], releases, strict=True):
+            region.indices.releases.setdefault(name, []).append(release)
     if record.cells:
         cells = Cells(np.array(record.cells["lat"]), np.array(record.cells["lon"]), record.cells["step"])
-        region.burned_fraction = BurnedFraction(cells, burned=_read(store, f"{root}/burned_fraction", cells))
+        burned = _read(store, f"{root}/burned_fraction", cells)
+        region.burned_fraction = BurnedFraction(cells, indices=region.indices, burned=burned)
     for folder, series in _covariate_folders(region, root):
         series.covariates = {
             name: _read(store, f"{folder}/{name}", series.cells) for name in store.children(folder)

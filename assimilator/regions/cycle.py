@@ -8,12 +8,13 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assimilator.models.regional import History, RegionForecast, RegionModel
 from assimilator.regions import targets
 from assimilator.regions.product import Row, row_of, scored_fields
 from assimilator.regions.series import Series, Target
-from assimilator.regions.targets import BASELINE, KINDS, Fields
+from assimilator.regions.targets import BASELINE, FAIR_BASELINE, KINDS, Fields, Kind
 from assimilator.work import rng_for
 from state import checkpoint
 from state.errors import InputError
@@ -99,18 +100,25 @@ def _forecast(job: Job, saved: bytes, history: History) -> RegionForecast:
 
 
 def _score(job: Job, period: int, fields: Fields) -> list[dict[str, Any]]:
-    """On the cells that had burned before, with climatology on the same. A missing period has no score."""
+    """A missing period has no score."""
     history = job.series.history(period)
     if history is None or job.series.observed(period + 1)[-1:] != [period]:
         return []
-    observed, kind = job.series.values(period), KINDS[job.target]
+    row = scores_of(fields, history, job.series.values(period), KINDS[job.target], job.baseline)
+    return [{"init_time": to_datetime(job.series.start_of(period))} | row] if row else []
+
+
+def scores_of(
+    fields: Fields, history: History, observed: NDArray, kind: Kind, baseline: RegionModel
+) -> dict[str, Any]:
+    """On the cells that had burned before, with climatology on the same. Empty if there is none."""
     cells = (history.values > 0).any(axis=0) & np.isfinite(observed)
     if not cells.any():
-        return []
-    rng = rng_for(job.subject, period, BASELINE)
-    usual = scored_fields(job.baseline.forecast(job.baseline.start(history, rng), history, rng))
+        return {}
+    rng = rng_for(history.periods[-1], BASELINE)
+    usual = scored_fields(baseline.forecast(baseline.start(history, rng), history, rng))
     beside = {
         f"{name}_{BASELINE}": value for name, value in targets.scores(kind, usual, observed, cells).items()
     }
-    facts = {"init_time": to_datetime(job.series.start_of(period)), "cells": int(cells.sum())}
-    return [facts | targets.scores(kind, fields, observed, cells) | beside]
+    fair = {f"{kind.loss}_{FAIR_BASELINE}": targets.fair_loss(kind, history.values, observed, cells)}
+    return {"cells": int(cells.sum())} | targets.scores(kind, fields, observed, cells) | beside | fair

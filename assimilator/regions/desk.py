@@ -83,7 +83,7 @@ class RegionDesk:
         }
 
     def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
-        if not (len(batch.detections) or batch.covered or batch.grids or batch.rasters):
+        if not (len(batch.detections) or batch.covered or batch.grids or batch.rasters or batch.indices):
             return
         for books in self._books:
             if batch.covered and not books.region.lies_in(batch.covered_area) and not books.record.watched:

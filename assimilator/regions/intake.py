@@ -10,6 +10,7 @@ from assimilator.inference.regrid import regrid, regrid_raster
 from assimilator.models.regional import History
 from assimilator.regions.cells import Cells
 from assimilator.regions.coverage import DAY, Coverage, Span, merged
+from assimilator.regions.indices import Indices
 from assimilator.regions.layers import STATIC, Layer
 from assimilator.regions.series import BurnedFraction, FireDays, Series, Target
 from assimilator.tracking.identity import slug
@@ -32,6 +33,11 @@ class Region:
     @classmethod
     def empty(cls, box: Box) -> "Region":
         return cls(box, FireDays(Cells.half_degree(box)))
+
+    @property
+    def indices(self) -> Indices:
+        """Both series share them."""
+        return self.fire_days.indices
 
     @property
     def series(self) -> dict[Target, Series]:
@@ -59,6 +65,8 @@ class Region:
         grids = [(kind, data) for kind, data in grids if all(data.sizes.values())]
         before = self.series
         self._take_hot_spots(batch, latest, looks_past=not live)
+        for index in batch.indices:
+            self.indices.add(index, latest, live)
         for kind, data in sorted(grids, key=lambda grid: _coarseness(grid[1])):
             if kind == "frp":
                 self._take_frp(data)
@@ -116,7 +124,7 @@ class Region:
     def _take_burned_area(self, data: "xr.Dataset") -> None:
         lat, lon = data["lat"].values, data["lon"].values
         if self.burned_fraction is None and (cells := Cells.within(self.box, lat, lon)):
-            self.burned_fraction = BurnedFraction(cells)
+            self.burned_fraction = BurnedFraction(cells, indices=self.indices)
         if series := self.burned_fraction:
             values = series.cells.take(data["burned_fraction"].values, lat, lon)
             series.burned.add_series(data["time"].values, values, data.attrs["period"])

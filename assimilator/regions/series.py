@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.models.regional import History
+from assimilator.models.regional import LATE_DAYS, LATE_MONTHS, History
 from assimilator.regions.cells import Cells
 from assimilator.regions.coverage import Coverage, first_day
+from assimilator.regions.indices import Indices
 from assimilator.regions.layers import MONTH, YEAR, Layer, Record
 
 Target = Literal["fire_days", "burned_fraction"]
@@ -24,6 +25,7 @@ class Series(ABC):
 
     cells: Cells
     covariates: dict[str, Layer] = field(default_factory=dict)
+    indices: Indices = field(default_factory=Indices)
 
     @abstractmethod
     def observed(self, stop: int) -> list[int]:
@@ -32,6 +34,10 @@ class Series(ABC):
     @abstractmethod
     def values(self, period: int) -> NDArray:
         """Of a period that is not missing."""
+
+    @abstractmethod
+    def late(self, period: int) -> NDArray | None:
+        """The part of `values` that came at the period's end, if that is known."""
 
     @abstractmethod
     def copy(self) -> "Series":
@@ -51,16 +57,20 @@ class Series(ABC):
             return None
         first = observed[0]
         values = np.full((stop - first, *self.cells.shape), np.nan)
+        late = values.copy()
         for period in observed:
             values[period - first] = self.values(period)
+            if (part := self.late(period)) is not None:
+                late[period - first] = part
         covariates = {}
         for name, layer in sorted(self.covariates.items()):
             means = [layer.mean(period - lagged, self.span) for period in range(first, stop + 1)]
             if any(mean is not None for mean in means):
                 blank = np.full(self.cells.shape, np.nan)
                 covariates[name] = np.array([blank if mean is None else mean for mean in means], dtype=float)
-        periods = np.arange(first, stop).astype(self.unit)
-        return History(self.cells.lat, self.cells.lon, periods, values, covariates)
+        starts = np.arange(first, stop + 1).astype(self.unit)
+        indices = self.indices.known_at(starts)
+        return History(self.cells.lat, self.cells.lon, starts[:-1], values, covariates, late, indices)
 
     def adopt_covariates(self, other: "Series") -> None:
         """Those that came before this series had any observation."""
@@ -71,8 +81,9 @@ class Series(ABC):
                 own.records[key] = Record(values, layer.records[key].days)
                 own.unsaved.add(key)
 
-    def _copied_covariates(self) -> dict[str, Layer]:
-        return {name: Layer(dict(layer.records)) for name, layer in self.covariates.items()}
+    def _copied_inputs(self) -> dict[str, Any]:
+        covariates = {name: Layer(dict(layer.records)) for name, layer in self.covariates.items()}
+        return {"covariates": covariates, "indices": self.indices.copy()}
 
 
 @dataclass
@@ -108,8 +119,12 @@ class FireDays(Series):
     def values(self, period: int) -> NDArray:
         return np.bitwise_count(self.masks.get(period, np.zeros(self.cells.shape, np.uint32)))
 
+    def late(self, period: int) -> NDArray:
+        earlier = int(first_day(period + 1) - first_day(period)) - LATE_DAYS
+        return np.bitwise_count(self.masks.get(period, np.zeros(self.cells.shape, np.uint32)) >> earlier)
+
     def copy(self) -> "FireDays":
-        return replace(self, covariates=self._copied_covariates(), masks=dict(self.masks), unsaved=[])
+        return replace(self, **self._copied_inputs(), masks=dict(self.masks), unsaved=[])
 
     @property
     def has_fire(self) -> bool:
@@ -130,11 +145,17 @@ class BurnedFraction(Series):
     def values(self, period: int) -> NDArray:
         return np.clip(np.asarray(self.burned.total(period)), 0, 1)
 
+    def late(self, period: int) -> NDArray | None:
+        if months := self.burned.months_of(period):
+            return np.asarray(np.sum(months[-LATE_MONTHS:], axis=0, dtype=np.float32))
+        return self.burned.get(*_late_key(period))
+
     def copy(self) -> "BurnedFraction":
-        """With whole years in place of months, since every task is sent one."""
+        """With whole years and their ends in place of months, since every task is sent one."""
         years = self.observed(self.passed())
         totals = {(12 * year, YEAR): Record(self.values(year)) for year in years}
-        return replace(self, covariates=self._copied_covariates(), burned=Layer(totals))
+        ends = {_late_key(year): Record(late) for year in years if (late := self.late(year)) is not None}
+        return replace(self, **self._copied_inputs(), burned=Layer(totals | ends))
 
     @property
     def has_fire(self) -> bool:
@@ -147,3 +168,7 @@ class BurnedFraction(Series):
 
     def _is_complete(self, year: int) -> bool:
         return (12 * year, YEAR) in self.burned.records or self.burned.months_of(year) is not None
+
+
+def _late_key(year: int) -> tuple[int, int]:
+    return 12 * (year + 1) - LATE_MONTHS, LATE_MONTHS

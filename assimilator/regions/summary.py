@@ -1,6 +1,6 @@
 """Regions at a glance, for `scores` and `status`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from assimilator.regions.coverage import Coverage
 from assimilator.regions.record import RegionRecord
-from assimilator.regions.targets import BASELINE, KINDS
+from assimilator.regions.targets import BASELINE, FAIR_BASELINE, KINDS
 from state.store import Store
+
+_NO_LOSS = 1e-15  # but for rounding
 
 
 def scoreboard(store: Store) -> list[dict[str, Any]]:
@@ -21,7 +23,7 @@ def scoreboard(store: Store) -> list[dict[str, Any]]:
             for model in store.children(folder):
                 if table := store.read(f"{folder}/{model}"):
                     rows.append(
-                        {"region": record.id, "target": target, "model": model} | _pooled(table, kind.loss)
+                        {"region": record.id, "target": target, "model": model} | pooled(table, kind.loss)
                     )
     return rows
 
@@ -55,20 +57,25 @@ def _records(store: Store) -> Iterator[RegionRecord]:
     return (record for name in store.children("regions") if (record := RegionRecord.load(store, name)))
 
 
-def _pooled(table: dict[str, NDArray], loss: str) -> dict[str, Any]:
+def pooled(table: Mapping[str, NDArray], loss: str) -> dict[str, Any]:
+    """A skill compares the periods in which its baseline has a score."""
+
     def mean(name: str) -> float | None:
         known = np.isfinite(table[name])
         return float(np.average(table[name][known], weights=table["cells"][known])) if known.any() else None
 
-    def skill(name: str) -> float | None:
-        own, usual = mean(name), mean(f"{name}_{BASELINE}")
-        return 1 - own / usual if own is not None and usual else None
+    def skill(name: str, baseline: str = BASELINE) -> float | None:
+        usual = table.get(f"{name}_{baseline}", np.full(len(table[name]), np.nan))
+        both = np.isfinite(table[name] + usual)
+        own, reference = (float(scores[both] @ table["cells"][both]) for scores in (table[name], usual))
+        return 1 - own / reference if reference > _NO_LOSS else None
 
     return {
         "periods": len(table["cells"]),
         "score": loss,
         "value": mean(loss),
         "skill": skill(loss),
+        "fair_skill": skill(loss, FAIR_BASELINE),
         "brier": mean("brier"),
         "brier_skill": skill("brier"),
         "auc": mean("auc"),

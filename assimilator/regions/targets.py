@@ -12,6 +12,7 @@ from assimilator.regions.series import Target
 from assimilator.scores import rps
 
 BASELINE = "climatology"
+FAIR_BASELINE = "fair_climatology"
 Fields = Mapping[str, NDArray]
 """A forecast's variables, with cells on the last axes."""
 
@@ -25,6 +26,8 @@ class Kind:
     loss: str  # the name of the main score
     is_valid: Callable[[NDArray], bool]
     score: Callable[[Fields, NDArray], tuple[NDArray, NDArray]]  # each cell's loss, and chance of any fire
+    cycle: int  # periods in a year
+    divisor: float  # of CRPS, to give the main score
 
 
 def _sums_to_one(chances: NDArray) -> bool:
@@ -58,6 +61,8 @@ KINDS: dict[Target, Kind] = {
         "rps",
         _sums_to_one,
         _score_fire_days,
+        cycle=12,
+        divisor=31,
     ),
     "burned_fraction": Kind(
         "burned_fraction_models",
@@ -67,6 +72,8 @@ KINDS: dict[Target, Kind] = {
         "crps",
         _are_fractions,
         _score_burned_fraction,
+        cycle=1,
+        divisor=1,
     ),
 }
 SCORED_VARIABLES = ("fire_days_probability", "burned_fraction_quantile", "fire_probability")
@@ -78,3 +85,19 @@ def scores(kind: Kind, fields: Fields, observed: NDArray, cells: NDArray[np.bool
     burned = observed[cells] > 0
     brier = np.mean((chance.astype(float) - burned) ** 2)
     return {kind.loss: float(loss.mean()), "brier": float(brier), "auc": auc(chance, burned)}
+
+
+def fair_loss(kind: Kind, past: NDArray, observed: NDArray, cells: NDArray[np.bool_]) -> float:
+    """Climatology's main score, not charged for the shortness of the record `past` (Ferro 2014).
+
+    It is the mean of |x - y| less half that of |x - x'| over distinct years, which for counts is the fair RPS.
+    That takes two years, so a cell with one has its plain score, and if no cell has two the result is NaN.
+    """
+    years = np.sort(past[len(past) % kind.cycle :: kind.cycle][:, cells], axis=0)  # NaN comes last
+    count = np.isfinite(years).sum(axis=0)
+    if not (count > 1).any():
+        return np.nan
+    years, count, seen = years[:, count > 0], count[count > 0], observed[cells][count > 0]
+    rank_weights = 2 * np.arange(len(years))[:, None] - count + 1
+    half_spread = np.nansum(rank_weights * years, axis=0) / np.maximum(count * (count - 1), 1)
+    return float(np.mean(np.nansum(abs(years - seen), axis=0) / count - half_spread)) / kind.divisor

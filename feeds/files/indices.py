@@ -20,14 +20,14 @@ MOST_BYTES = 20_000_000
 
 _SEASONS = ["djfmamjjasondj"[first : first + 3] for first in range(12)]
 _MISSING = (-9.9, -9.99, -99, -99.9, -99.99, -999, -999.9, -9999)
-_HEAD_LINES = 30
+_HEAD_LINES, _LONGEST_LINE = 30, 2000
 
 Value = tuple[str, np.datetime64, float, np.datetime64 | None]  # name, last month, value, when published
 Layout = Callable[[list[str]], Iterator[Value]]
 
 
 def has_indices(data: bytes) -> bool:
-    head = data[:8000].decode(marked_encoding(data) or "latin1", errors="replace")
+    head = data[:8000].decode(marked_encoding(data) or "utf-8", errors="replace")
     return len(data) <= MOST_BYTES and _layout(head.splitlines(), "") is not None
 
 
@@ -70,7 +70,7 @@ def _index(name: str, rows: dict[tuple[np.datetime64, np.datetime64], float]) ->
 
 def _cells(line: str) -> list[str]:
     """A comma among spaces or other separators is a decimal comma."""
-    line = line.replace("\0", "").strip("\r\n\x1a\ufeff")
+    line = line[:_LONGEST_LINE].replace("\0", "").strip("\r\n\x1a\ufeff")
     spaced = len(line.split()) > 2 and not re.search(r',\s|,"|\s,|[^\d\s],|,[^\d\s]', line)
     marks = ";|" if spaced and not re.search(r",\S*,", line) else ";|\t,"
     if mark := next((mark for mark in marks if mark in line), None):
@@ -85,7 +85,7 @@ def _is_cut_short(line: str, before: str) -> bool:
 
 def _layout(lines: list[str], name: str) -> tuple[Layout, int, int] | None:
     """How to read a row, and which lines are rows."""
-    head = [(at, _cells(line[:500])) for at, line in enumerate(lines[:_HEAD_LINES]) if line.strip()]
+    head = [(at, _cells(line)) for at, line in enumerate(lines[:_HEAD_LINES]) if line.strip()]
     for at, cells in head:
         if layout := _named_layout(cells, name):
             return layout, at + 1, len(lines)

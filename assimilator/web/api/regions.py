@@ -26,6 +26,7 @@ class RegionForecasts(BaseModel):
     model: str
     periods: list[datetime] = Field(description="The start of each month or year that was forecast")
     skill: float | None = Field(description="Over climatology")
+    fair_skill: float | None = Field(description="Over a climatology not charged for its short record")
     scored: int
 
 
@@ -57,10 +58,11 @@ def list_regions(viewer: TheViewer) -> Regions:
         for target in KINDS:
             folder = f"regions/{region}/forecast/{target}"
             for model in store.children(folder):
-                score = scores.get((region, target, model), {"skill": None, "periods": 0})
+                score = scores.get((region, target, model), {"skill": None, "fair_skill": None, "periods": 0})
                 starts = store.read(f"{folder}/{model}", names=["init_time"]).get("init_time", ())
                 facts = {
                     "skill": score["skill"],
+                    "fair_skill": score["fair_skill"],
                     "scored": score["periods"],
                     "periods": list(map(to_datetime, starts)),
                 }

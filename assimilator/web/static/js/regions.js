@@ -28,6 +28,9 @@ export const TARGETS = {
     amount: (share) => `${roughly(100 * share)}%`,
   },
 };
+export const SKILL_MEANING =
+  "Skill is over climatology: 0 is no better, 1 is perfect. Smoothing a short record earns some. " +
+  "Fair skill is over a climatology as good as a very long record, so only real information lifts it above 0.";
 const ANY_FIRE = "Chance of any fire";
 
 export const layers = L.layerGroup();
@@ -96,19 +99,31 @@ function showPanel({ all, inRegion, rivals, chosen, grid, layer }) {
     ],
     layer,
   );
-  const columns = { Model: (row) => row.model, Skill: (row) => skill(row.skill, 3), Scored: (row) => row.scored };
+  const columns = {
+    Model: (row) => row.model,
+    Skill: (row) => skill(row.skill, 3),
+    "Fair skill": (row) => skill(row.fair_skill, 3),
+    Scored: (row) => row.scored,
+  };
   fill(
     scores,
     h("h2", {}, "Skill in this region"),
     table(columns, rivals, { isChosen: (row) => row === chosen }),
-    note("0 is no better than climatology, 1 is perfect."),
+    note(SKILL_MEANING),
   );
   const isOver = api.now() >= Date.parse(grid.ends);
   fill(
     byId("badges"),
     chip(`${isOver ? "Past forecast" : "Forecast"} for ${target.period(grid.period)}`, isOver ? "past" : ""),
     skillBadge(chosen, "climatology", 3),
+    chosen.model !== "climatology" && chosen.fair_skill != null && fairBadge(chosen.fair_skill),
   );
+}
+
+function fairBadge(value) {
+  const sign = Math.sign(Number(value.toFixed(3)));
+  const verdict = ["worse", "no better", "better"][sign + 1];
+  return chip(`Fair skill ${skill(value, 3)}: ${verdict} than a long record`, sign > 0 ? "good" : "warn");
 }
 
 function showOnMap({ chosen, grid, layer }) {
