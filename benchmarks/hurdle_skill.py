@@ -1,4 +1,4 @@
-"""Skill of the fire-day models on real fires, scored as the referee does, and against a fair climatology."""
+"""Skill of the fire-day models on real fires, against climatology and against a fair climatology."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from assimilator.models.fire_days import Climatology, Hurdle, HurdleDynamic
 from assimilator.models.regional import History, RegionModel
 from assimilator.scores import rps
-from benchmarks.hurdle_data import between, load_history, shared_folder
+from benchmarks.hurdle_data import load_history, shared_folder, stand_ins
 from benchmarks.hurdle_prior import fit_prior
 
 WEATHER = {"temperature": "T2M", "relative_humidity": "RH2M", "precipitation": "PRECTOT"}
@@ -19,9 +19,9 @@ BINS = (0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.01)
 def forecasts(model: RegionModel, history: History, first: int) -> np.ndarray:
     """(fire days, month, cell), for the cells that burned before month `first`."""
     rng, found, cells = np.random.default_rng(0), [], (history.values[:first] > 0).any(axis=0)
-    state = model.start(between(history, 0, first), rng)
+    state = model.start(history.between(0, first), rng)
     for month in range(first, len(history.periods)):
-        known = between(history, 0, month)
+        known = history.between(0, month)
         state = model.update(state, known, rng) if found else state
         found.append(model.forecast(state, known, rng).variables["fire_days_probability"].values[:, cells])
     return np.stack(found, axis=1)
@@ -64,16 +64,17 @@ def main() -> None:
     shared, models = shared_folder(__doc__), {"hurdle": Hurdle(), "hurdle-dynamic": HurdleDynamic()}
     colombia, nepal = load_history(shared, "colombia", 2022), load_history(shared, "nepal", 2017)
     early = HurdleDynamic()
-    early.prior.update(fit_prior(between(colombia, 0, 84)))
-    report(
-        "Colombia 2010-2017, prior from 2003-2009",
-        between(colombia, 0, 180),
-        84,
-        models | {"hurdle-dynamic": early},
-    )
-    report("Colombia 2018-2022", colombia, 180, models)
-    report("Nepal 2014-2017", nepal, 24, models)
-    report("Nepal 2014-2017, with weather", with_district_weather(nepal, shared), 24, models)
+    vars(early)["prior"] = fit_prior({"Colombia": colombia.between(0, 84)} | stand_ins(shared, 2006))
+    cases = {
+        "Colombia 2010-2017, prior from before 2010": (colombia.between(0, 180), 84, early),
+        "Colombia 2018-2022": (colombia, 180, HurdleDynamic()),
+        "Nepal 2014-2017": (nepal, 24, HurdleDynamic()),
+    }
+    for title, (history, first, dynamic) in cases.items():
+        report(title, replace(history, indices={}), first, models | {"hurdle-dynamic": dynamic})
+        report(f"{title}, with ONI", history, first, {"hurdle-dynamic": dynamic})
+    with_weather = with_district_weather(replace(nepal, indices={}), shared)
+    report("Nepal 2014-2017, with weather", with_weather, 24, models)
 
 
 if __name__ == "__main__":

@@ -104,5 +104,5 @@ def test_count_regression_matches_scipys_beta_binomial():
 
 def test_the_packaged_prior_names_every_regressor():
     terms, _, _ = next(months_of(histories.simulate(1)))
-    prior = HurdleDynamic().prior
+    prior = HurdleDynamic().prior.coefficients
     assert list(prior["occurrence"]) == list(prior["count"]) == list(terms)

@@ -6,7 +6,6 @@ import pytest
 from assimilator.models.fire_days import Climatology, Hurdle, HurdleDynamic
 from assimilator.models.fire_days.counts import days_in
 from assimilator.scores import rps
-from benchmarks.hurdle_data import between
 from state import checkpoint
 from tests.fire_days.histories import simulate
 
@@ -25,9 +24,9 @@ def chances(model, history, state=None):
 
 
 def total_rps(model, history, first):
-    state, total = model.start(between(history, 0, first - 1), RNG), 0.0
+    state, total = model.start(history.between(0, first - 1), RNG), 0.0
     for month in range(first, len(history.periods)):
-        known = between(history, 0, month)
+        known = history.between(0, month)
         state = model.update(state, known, RNG)
         total += rps(chances(model, known, state), history.values[month]).sum()
     return total
@@ -85,9 +84,9 @@ def test_extremes_are_forecast_to_go_on(model):
 @every_model
 def test_a_cell_has_no_forecast_until_it_is_observed(model):
     history = changed(changed(simulate(3), 0, np.nan), np.s_[1, 2], np.nan)
-    state, unknown = model.start(between(history, 0, 1), RNG), []
+    state, unknown = model.start(history.between(0, 1), RNG), []
     for months in (1, 2, 3):
-        known = between(history, 0, months)
+        known = history.between(0, months)
         state = model.update(state, known, RNG) if months > 1 else state
         unknown.append(np.isnan(chances(model, known, state)).any(axis=0).sum())
     assert unknown == [42, 7, 0]
@@ -103,7 +102,7 @@ def test_a_missing_month_is_not_taken_for_a_quiet_one(model):
 def test_a_checkpoint_resumes_exactly_and_nothing_is_mutated(model):
     history = simulate(24, dryness=0.5)
     history.values.flags.writeable = False
-    state = model.start(between(history, 0, 23), RNG)
+    state = model.start(history.between(0, 23), RNG)
     saved = checkpoint.dumps(state)
     unbroken, resumed = (model.update(start, history, RNG) for start in (state, checkpoint.loads(saved)))
     assert (chances(model, history, unbroken) == chances(model, history, resumed)).all()
@@ -121,7 +120,7 @@ def test_a_warm_update_agrees_with_a_cold_start(model, change):
         "covariate goes": (history, bare),
         "past is revised": (changed(history, 14, 0), history),
     }[change]
-    warm = model.update(model.start(between(before, 0, 25), RNG), after, RNG)
+    warm = model.update(model.start(before.between(0, 25), RNG), after, RNG)
     assert chances(model, after, warm) == pytest.approx(chances(model, after), abs=0.02)
 
 
@@ -171,3 +170,22 @@ def test_the_hurdle_does_not_extrapolate_a_regionwide_shift_from_two_years():
     warmth[12], warmth[24] = 1, 5
     informed = chances(Hurdle(), replace(history, covariates={"temperature": warmth}))
     assert informed == pytest.approx(chances(Hurdle(), history), abs=1e-3)
+
+
+def test_a_month_that_ends_in_fire_raises_the_dynamic_forecast():
+    history = changed(simulate(24), np.s_[-1, :, :-1], 5)
+    shares = (np.r_[np.full(23, 7 / 30), last][:, None, None] for last in (0, 0.8))
+    early, late = (chances(HurdleDynamic(), replace(history, late=s * history.values)) for s in shares)
+    assert np.arange(32) @ late[:, 2, 2] > 1.1 * np.arange(32) @ early[:, 2, 2]
+
+
+def test_an_index_is_learnt_with_the_sign_that_each_place_gives_it():
+    rng, history = np.random.default_rng(3), simulate(96, (2, 30))
+    index, west = np.r_[rng.normal(size=96), 2], np.where(np.arange(30) < 15, 1, -1)
+    chance = 0.2 * np.exp(0.4 * index[:-1, None, None] * west) + 0 * history.values
+    history = replace(history, values=rng.binomial(28, chance.clip(0, 1)).astype(float))
+    bare, told = (
+        np.tensordot(np.arange(32), chances(HurdleDynamic(), replace(history, indices=given)), 1)
+        for given in ({}, {"index": index})
+    )
+    assert (np.log(told / bare) * west)[:, [0, -1]].min() > 0.1

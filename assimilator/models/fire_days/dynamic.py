@@ -1,42 +1,36 @@
 """The hurdle to forecast with: a cell's season and recent anomalies, in regressions that learn each month."""
 
-import json
 import zlib
 from dataclasses import dataclass, field, replace
-from importlib.resources import files
 
 import numpy as np
 from numpy.random import Generator
 
 from assimilator.inference.gmrf import laplacian
 from assimilator.models.fire_days.counts import Floats, as_forecast, days_in, join_parts
-from assimilator.models.fire_days.covariates import anomaly, standardised, unknown_now
+from assimilator.models.fire_days.covariates import anomaly, standardised
 from assimilator.models.fire_days.local import LocalEffect, smoother_on
+from assimilator.models.fire_days.prior import Prior
 from assimilator.models.fire_days.regression import Belief, Design
 from assimilator.models.fire_days.seasons import Memory, regressors
 from assimilator.models.fire_days.spatial import SpatialRegression, check_size
+from assimilator.models.fire_days.teleconnection import Teleconnection, signals
 from assimilator.models.regional import History, RegionForecast
 
-SPREAD_TERMS = ("intercept", "activity", "level", "month_after", "month_far", "novelty", "unseen")
-"""The regressors of the beta-binomial's log-concentration."""
-_LOCAL_TERMS = ("intercept", "month_far")
+_LOCAL_TERMS = ("intercept", "month_far", "week_far")
 """The regressors whose coefficients vary over the map."""
-
-# Prior standard deviations. They are narrow because the cells of one month are far from independent.
-_LEARNT_DEVIATION = 0.02
-_COVARIATE_DEVIATION = 0.03
-
-Coefficients = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     coefficients: Belief
     local: tuple[LocalEffect, ...]  # one for each of the local terms
+    teleconnection: Teleconnection
 
-    def offset(self, terms: dict[str, Floats]) -> Floats:
+    def offset(self, terms: dict[str, Floats], indices: Floats) -> Floats:
         effects = zip(_LOCAL_TERMS, self.local, strict=True)
-        return np.sum([terms[name].ravel() * effect.fit.field for name, effect in effects], axis=0)
+        local = np.sum([terms[name].ravel() * effect.fit.field for name, effect in effects], axis=0)
+        return local + self.teleconnection.effect(indices).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +42,10 @@ class DynamicState:
     fingerprint: int = 0  # of the history and the settings that led here
 
 
-def _learnt() -> Coefficients:
-    return json.loads(files(__package__).joinpath("prior.json").read_text())["coefficients"]
-
-
 @dataclass(frozen=True)
 class HurdleDynamic:
     half_life_months: float = 120.0  # of a month's weight in the coefficients
-    prior: Coefficients = field(default_factory=_learnt, init=False, repr=False, compare=False)
+    prior: Prior = field(default_factory=Prior.shipped, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not self.half_life_months > 0:
@@ -64,7 +54,8 @@ class HurdleDynamic:
     def start(self, history: History, rng: Generator) -> DynamicState:
         check_size(history.values[0].size)
         local = (LocalEffect.unknown(history.values[0].size),) * len(_LOCAL_TERMS)
-        occurrence, count = (Part(prior, local) for prior in self._priors(history))
+        teleconnection = Teleconnection.unknown(history)
+        occurrence, count = (Part(prior, local, teleconnection) for prior in self._priors(history))
         return self._advance(
             DynamicState(Memory.empty(history.values.shape[1:]), occurrence, count, 0), history
         )
@@ -83,15 +74,22 @@ class HurdleDynamic:
             design.days_given_fire(state.count.coefficients.mode),
         )
         diagnostics = {"years_of_history": float(state.memory.years.sum(axis=0).max() / 12)}
-        return as_forecast(chances, state.memory.cells, diagnostics, unknown_now(history.covariates))
+        return as_forecast(chances, state.memory.cells, diagnostics, history.unknown_now)
 
     def _advance(self, state: DynamicState, history: History) -> DynamicState:
         smoother = smoother_on(laplacian(np.ones(history.values.shape[1:], dtype=bool)))
+        priors = self._priors(history)
         while state.months < len(history.periods):
-            state = self._step(state, history, smoother)
+            state = self._step(state, history, smoother, priors)
         return replace(state, fingerprint=self._fingerprint(history, state.months))
 
-    def _step(self, state: DynamicState, history: History, smoother: SpatialRegression) -> DynamicState:
+    def _step(
+        self,
+        state: DynamicState,
+        history: History,
+        smoother: SpatialRegression,
+        priors: tuple[Belief, Belief],
+    ) -> DynamicState:
         """Learns from the month after the state's last: the region's coefficients, then the local ones."""
         month, values = history.periods[state.months], history.values[state.months]
         usual, terms = regressors(state.memory, month)
@@ -100,9 +98,7 @@ class HurdleDynamic:
         evidences = design.occurrence_evidence(counts), design.count_evidence(counts)
         kept, retune = 0.5 ** (1 / self.half_life_months), state.months % 12 == 11
         parts = []
-        for part, prior, evidence in zip(
-            (state.occurrence, state.count), self._priors(history), evidences, strict=True
-        ):
+        for part, prior, evidence in zip((state.occurrence, state.count), priors, evidences, strict=True):
             coefficients = part.coefficients.faded(prior, kept).given(evidence)
             *_, score, information = evidence(coefficients.mode)
             local = (
@@ -111,37 +107,38 @@ class HurdleDynamic:
                     part.local, (terms[name].ravel() for name in _LOCAL_TERMS), strict=True
                 )
             )
-            parts.append(Part(coefficients, tuple(local)))
-        return DynamicState(state.memory.after(month, values, usual), parts[0], parts[1], state.months + 1)
+            teleconnection = part.teleconnection.after(signals(history, state.months), score, information)
+            parts.append(Part(coefficients, tuple(local), teleconnection))
+        late = None if history.late is None else history.late[state.months]
+        return DynamicState(
+            state.memory.after(month, values, usual, late), parts[0], parts[1], state.months + 1
+        )
 
     def _design(self, state: DynamicState, history: History, terms: dict[str, Floats]) -> Design:
         """Of every cell, for the month after the state's last, from what was known at its start."""
-        columns = [terms[name].ravel() for name in self.prior["occurrence"]]
+        columns = [terms[name].ravel() for name in self.prior.mean_terms]
         for name in sorted(history.covariates):
             years = history.covariates[name][state.months % 12 : state.months + 1 : 12]
             years = np.where(state.memory.cells, years, np.nan).reshape(len(years), -1)
             columns += [standardised(years[-1]), anomaly(years[-1], years[:-1])]
+        month, indices = history.periods[0] + state.months, signals(history, state.months)
         return Design(
             np.stack(columns, axis=1),
-            np.stack([terms[name].ravel() for name in SPREAD_TERMS], axis=1),
-            np.c_[state.occurrence.offset(terms), state.count.offset(terms)],
-            days_in(history.periods[0] + state.months),
+            np.stack([terms[name].ravel() for name in self.prior.spread_terms], axis=1),
+            np.stack([part.offset(terms, indices) for part in (state.occurrence, state.count)], axis=1),
+            days_in(month),
         )
 
     def _priors(self, history: History) -> tuple[Belief, Belief]:
-        learnt = {
-            part: [(value, _LEARNT_DEVIATION) for value in values.values()]
-            for part, values in self.prior.items()
-        }
-        covariates = [(0.0, _COVARIATE_DEVIATION)] * (2 * len(history.covariates))
-        occurrence = np.transpose(learnt["occurrence"] + covariates)
-        count = np.transpose(learnt["count"] + covariates + learnt["concentration"])
-        return Belief(occurrence[0], np.diag(occurrence[1] ** -2)), Belief(count[0], np.diag(count[1] ** -2))
+        return self.prior.beliefs(2 * len(history.covariates))
 
     def _fingerprint(self, history: History, months: int) -> int:
-        names = sorted(history.covariates)
+        names = sorted(history.covariates), sorted(history.indices)
         settings = self.half_life_months, self.prior, str(history.periods[0]), history.values.shape[1:], names
         checksum = zlib.crc32(repr(settings).encode())
-        for values in (history.values, *(history.covariates[name] for name in names)):
+        inputs = [history.covariates[name] for name in names[0]] + [
+            history.indices[name] for name in names[1]
+        ]
+        for values in (history.values, *inputs, *([] if history.late is None else [history.late])):
             checksum = zlib.crc32(np.ascontiguousarray(values[:months]).data, checksum)
         return checksum
