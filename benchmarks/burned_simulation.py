@@ -41,11 +41,17 @@ TRUTH: dict[str, dict[str, float]] = {
     "predictive-process": _COMMON | _POINTS | _YEARS,
 }
 _STEP_KM = 111.195
-_SIZE_FIELD = 0.7  # its coefficient in ignition, where size is fitted first
+LINKS = {"size_field": 0.7, "ignition_field": 0.5, "loading": 0.5}  # of one part's field in the other part
 
 
 def simulate(
-    model: str, rng: Generator, rows: int, columns: int, years: int = 10, always_burns: bool = False
+    model: str,
+    rng: Generator,
+    rows: int,
+    columns: int,
+    years: int = 10,
+    always_burns: bool = False,
+    conditioning: str = "ignition-on-size",
 ) -> History:
     """On cells of 1°, across the antimeridian."""
     truth, lat, lon = TRUTH[model], np.arange(rows) - rows / 2, 175.5 + np.arange(columns)
@@ -74,10 +80,10 @@ def simulate(
         return total
 
     ignition, size = (draw(_field(model, part, points, distance)) for part in ("ignition", "size"))
-    if "loading" in truth:
-        size = size + truth["loading"] * ignition
+    if "loading" in truth or conditioning == "size-on-ignition":
+        size = size + LINKS["loading"] * ignition
     else:
-        ignition = ignition + _SIZE_FIELD * size
+        ignition = ignition + LINKS["size_field"] * size
     logits = -4 + predictor("size") + size + _anomalies(model, distance, years, draw)
     logits += truth["noise_sd"] * rng.standard_normal(logits.shape)
     burned = rng.random(logits.shape) < expit(1 + predictor("ignition") + ignition)

@@ -9,7 +9,7 @@ from assimilator.models.burned_fraction.pooling import pooled
 from assimilator.models.burned_fraction.predictive import LEVELS
 from assimilator.models.regional import History
 from assimilator.regions.intake import history_from
-from benchmarks.burned_recovery import recover
+from benchmarks.burned_recovery import TWO_WAY, recover
 from benchmarks.burned_simulation import simulate
 from feeds.files import read
 from state import checkpoint
@@ -130,9 +130,17 @@ def test_each_model_recovers_its_own_parameters(name):
     np.testing.assert_allclose(slopes.estimate, slopes.truth, atol=0.2)
 
 
+@pytest.mark.parametrize("name", TWO_WAY)
+def test_size_can_be_conditioned_on_ignition_as_in_the_paper(name):
+    table = recover(name, seed=0, side=8, level=0.99, conditioning="size-on-ignition")
+    assert table.covered.mean() > 0.8
+    assert table[table.kind == "link"].name.tolist() in (["ignition_field"], ["loading"])
+
+
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
+        (Gwr, {"conditioning": "x"}),
         (Areal, {"variance": "x"}),
         (Areal, {"field": "x"}),
         (Gneiting, {"neighbours": 0}),

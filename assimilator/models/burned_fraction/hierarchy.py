@@ -11,6 +11,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from assimilator.inference.parameters import Estimate, HyperPosterior, Parameter
+from assimilator.models.burned_fraction import signals
 from assimilator.models.burned_fraction.panel import MOST_YEARS, Panel, chance_elsewhere, panel_of
 from assimilator.models.burned_fraction.parts import Part, PartFit, System
 from assimilator.models.burned_fraction.pooling import pooled
@@ -101,15 +102,16 @@ class Hierarchy(ABC):
             "evaluations": float(sum(estimate.evaluations for estimate in state.estimates)),
             "converged": float(all(estimate.converged for estimate in state.estimates)),
         }
-        lacked = tuple(name for name, layers in history.covariates.items() if np.isnan(layers[-1]).all())
-        return as_forecast(fractions, chance, diagnostics, lacked)
+        return as_forecast(fractions, chance, diagnostics, history.unknown_now)
 
     def _quantiles(self, state: BurnedState, history: History) -> Floats:
         chance, mean, variance = state.outlook.astype(float)
         modelled = quantiles(chance, mean, variance)
         if not self.memory or self.variance == "shared":
             return modelled
-        return pooled(modelled, among_fires(chance), history.values[-MOST_YEARS:, state.cells])
+        recent = history.between(max(len(history.periods) - MOST_YEARS, 0), len(history.periods))
+        both = pooled(modelled, among_fires(chance), recent.values[:, state.cells])
+        return np.minimum(both * signals.factor(recent)[state.cells], 1)
 
     def _advance(self, earlier: tuple[Estimate, ...], history: History) -> BurnedState:
         if (panel := self.panel(history)) is None:

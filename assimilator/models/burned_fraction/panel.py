@@ -70,8 +70,7 @@ def panel_of(
     under = np.r_[np.flatnonzero(cells), KDTree(grid).query(further)[1]]
     fraction = np.pad(values[:, cells], ((0, 1), (0, len(further))), constant_values=np.nan)
     logits = np.where(fraction > 0, logit(fraction.clip(*_FRACTION_LIMITS)), np.nan)
-    spacing = [axis[1] - axis[0] for axis in (history.lat, history.lon) if len(axis) > 1]
-    step_km = float(np.radians(spacing[0] if spacing else 1) * EARTH_RADIUS_KM)
+    step_km = step_km_of(history)
     covariates = {
         name: _standardised(
             layers[-len(fraction) :].reshape(len(fraction), -1)[:, under], np.isfinite(fraction)
@@ -88,6 +87,11 @@ def panel_of(
         cell_scales(logits, points, step_km) if own_scales else np.ones(len(points)),
         {name: column for name, column in covariates.items() if column is not None},
     )
+
+
+def step_km_of(history: History) -> float:
+    spacing = [axis[1] - axis[0] for axis in (history.lat, history.lon) if len(axis) > 1]
+    return float(np.radians(spacing[0] if spacing else 1) * EARTH_RADIUS_KM)
 
 
 def fire_prone(values: Floats, wraps: bool) -> Mask:

@@ -1,7 +1,7 @@
 """The five models of Amaral-Turkman et al., each a choice of regressions and random effects."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -30,19 +30,50 @@ class _Variant(Hierarchy):
         fuel = {PREVIOUS_BURN: panel.previous_burn()} if self.memory and part == "size" else {}
         return Regression(part, panel.logit.shape, panel.covariates | fuel)
 
-    def _latent(self, panel: Panel, parts: Sequence[Part], *random: Effect) -> System:
+    def _latent(self, panel: Panel, regressions: Sequence[Regression], *random: Effect) -> System:
         drift = [effects.drift(panel)] if self.memory else []
-        return LatentSystem(panel, [self.regression(panel, part) for part in parts], [*random, *drift])
+        return LatentSystem(panel, regressions, [*random, *drift])
 
-    def _in_turn(self, panel: Panel, size: Callable[[], System], make: FieldPrior) -> Sequence[Stage]:
-        """A costly size is fitted alone, with no Newton steps. Its field is then a covariate of ignition."""
+    def _together(self, panel: Panel, make: FieldPrior) -> Sequence[Stage]:
+        """Both parts in one fit, with a multiple of ignition's field in size."""
+        regressions = [self.regression(panel, part) for part in PARTS]
+        years = [effects.year_effect(panel, part) for part in PARTS]
+        return [lambda _: self._latent(panel, regressions, effects.shared_fields(panel, make), *years)]
 
-        def ignition(fitted: dict[Part, PartFit]) -> System:
-            regression = self.regression(panel, "ignition").with_column("size_field", fitted["size"].level)
-            random = [effects.field(panel, "ignition", make), effects.year_effect(panel, "ignition")]
+
+@dataclass(frozen=True)
+class _TwoWay(_Variant):
+    """Either part's field can be conditioned on the other's. The paper has size on ignition."""
+
+    conditioning: Literal["ignition-on-size", "size-on-ignition"] = field(
+        default="ignition-on-size", kw_only=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.conditioning not in ("ignition-on-size", "size-on-ignition"):
+            raise ValueError(
+                f'conditioning must be "ignition-on-size" or "size-on-ignition", not {self.conditioning!r}'
+            )
+
+    def _in_turn(
+        self, panel: Panel, size: Callable[[Regression], System], make: FieldPrior
+    ) -> Sequence[Stage]:
+        """A costly size is fitted alone, with no Newton steps. The first part's field is a covariate of the second."""
+
+        def stage(part: Part, fitted: dict[Part, PartFit]) -> System:
+            regression = self.regression(panel, part)
+            for other, fit in fitted.items():
+                regression = regression.with_column(f"{other}_field", fit.level)
+            if part == "size":
+                return size(regression)
+            random = [effects.field(panel, part, make), effects.year_effect(panel, part)]
             return LatentSystem(panel, [regression], random)
 
-        return [lambda _: size(), ignition]
+        return [
+            partial(stage, part)
+            for part in (PARTS if self.conditioning == "size-on-ignition" else PARTS[::-1])
+        ]
 
 
 @dataclass(frozen=True)
@@ -58,8 +89,7 @@ class Areal(_Variant):
 
     def stages(self, panel: Panel) -> Sequence[Stage]:
         make = partial(priors.car if self.field == "car" else priors.intrinsic_car, panel.graph())
-        years = [effects.year_effect(panel, part) for part in PARTS]
-        return [lambda _: self._latent(panel, PARTS, effects.shared_fields(panel, make), *years)]
+        return self._together(panel, make)
 
 
 @dataclass(frozen=True)
@@ -73,7 +103,7 @@ class ArealKernel(Areal):
 
 
 @dataclass(frozen=True)
-class Gwr(_Variant):
+class Gwr(_TwoWay):
     """Size by a Gaussian kernel for each covariate, with a CAR residual that is Markov in time."""
 
     def regression(self, panel: Panel, part: Part) -> Regression:
@@ -91,11 +121,11 @@ class Gwr(_Variant):
     def stages(self, panel: Panel) -> Sequence[Stage]:
         make = partial(priors.car, panel.graph())
         random = effects.field(panel, "size", make), effects.markov_anomalies(panel)
-        return self._in_turn(panel, partial(self._latent, panel, ["size"], *random), make)
+        return self._in_turn(panel, lambda size: self._latent(panel, [size], *random), make)
 
 
 @dataclass(frozen=True)
-class Gneiting(_Variant):
+class Gneiting(_TwoWay):
     """Point-referenced, with Gneiting's non-separable covariance, by Vecchia's approximation."""
 
     neighbours: int = 8
@@ -112,12 +142,15 @@ class Gneiting(_Variant):
             covariance = processes.PoweredExponential.named(name, panel.step_km)
             return processes.nearest_neighbour_process(panel.points, covariance, self.neighbours)
 
-        size = _with_scale(self.regression(panel, "size"), panel, panel.scale)
-        return self._in_turn(panel, partial(SpaceTimeSystem, panel, size, self.neighbours, self.memory), make)
+        def size(regression: Regression) -> System:
+            scaled = _with_scale(regression, panel, panel.scale)
+            return SpaceTimeSystem(panel, scaled, self.neighbours, self.memory)
+
+        return self._in_turn(panel, size, make)
 
 
 @dataclass(frozen=True)
-class PredictiveProcess(_Variant):
+class PredictiveProcess(_TwoWay):
     """Point-referenced, with both fields kriged from a few knots."""
 
     knots: int = 64
@@ -137,8 +170,10 @@ class PredictiveProcess(_Variant):
             covariance = processes.PoweredExponential.named(name, panel.step_km)
             return processes.predictive_process(panel.points, knots, covariance)
 
+        if self.conditioning == "size-on-ignition":
+            return self._together(panel, make)
         random = effects.field(panel, "size", make), effects.year_effect(panel, "size")
-        return self._in_turn(panel, partial(self._latent, panel, ["size"], *random), make)
+        return self._in_turn(panel, lambda size: self._latent(panel, [size], *random), make)
 
 
 def _with_scale(size: Regression, panel: Panel, scale: np.ndarray) -> Regression:
