@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -114,6 +115,7 @@ class Detections:
         return cls(*columns)
 
     @classmethod
+    @cache
     def empty(cls) -> "Detections":
         return cls.of([], [], [])
 

@@ -41,9 +41,10 @@ def lineup(**models):
     return Lineup(models, frozenset(models))
 
 
-def run_replay(store, batch, models=None, until=None, **dask):
+def run_replay(store, batch, models=None, until=None, reissue=False, **dask):
     batch = batch if isinstance(batch, Batch) else Batch(tuple(batch))
-    replay(batch, store, Plan(models or lineup(), until=until, dask=DaskOptions(**({"workers": 0} | dask))))
+    options = DaskOptions(**({"workers": 0} | dask))
+    replay(batch, store, Plan(models or lineup(), until=until, dask=options, reissue=reissue))
     return Store(store)
 
 

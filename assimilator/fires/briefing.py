@@ -2,19 +2,24 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import zip_longest
 
 from assimilator.fires import archive
 from assimilator.fires.cycle import Entry, Job
 from assimilator.fires.lineup import Lineup
+from assimilator.fires.product import Product
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.rasters import Rasters
 from assimilator.fires.record import FireRecord
 from assimilator.fires.scoring import BASELINE, SCORED, Standing
+from assimilator.models.interface import LEAD_HOURS
+from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid
 from state.observations import iso
 from state.store import Store
+from state.variable import Variable
 
 MOST_STEPS_A_TASK = 32
 PLAIN_TRIES = 3
@@ -36,7 +41,8 @@ def brief(
     careful = "task" in fire.failures and not (rebuilding or now)
     stop = min(last, fire.done + (1 if careful else MOST_STEPS_A_TASK))
     errors = store.read(updates_path(fire.id), fire.done, stop, ["errors"])["errors"] if rebuilding else None
-    stored = archive.read_steps(store, fire.id, fire.done, min(stop + 1, last))
+    stored = archive.read_steps(store, fire.id, fire.done - fire.unsaved, min(stop + 1, last))
+    unsaved, stored = stored[: fire.unsaved], stored[fire.unsaved :]
     if len(stored) < stop - fire.done:
         raise ValueError(f"its record counts {fire.steps} steps, but fewer are stored")
     issues = {} if rebuilding else _issue_times(fire, stored, now, is_last=stop == last)
@@ -51,6 +57,7 @@ def brief(
         for each in stored[: stop - fire.done]
     ]
     numbers = {number for entry in entries for number in entry.raster_ids}
+    may_repeat = entries[0].step.reissue and fire.issued_after == fire.done and not rebuilding
     return Job(
         fire.id,
         lineup.models,
@@ -61,6 +68,8 @@ def brief(
         rasters={number: rasters.around(number, wanted) for number in numbers} if wanted else None,
         covered=wanted,
         suspects=suspects(fire, lineup) or {},
+        unsaved=[each.step for each in unsaved],
+        previous=_previous(store, fire, lineup) if may_repeat else {},
     )
 
 
@@ -99,8 +108,40 @@ def _issue_times(
     return times
 
 
+def _previous(store: Store, fire: FireRecord, lineup: Lineup) -> dict[str, Product]:
+    """The newest issue, as stored. A salvaged record knows too little of it."""
+    products = {}
+    for model, newest in fire.forecasts.items():
+        if model in lineup.published and newest["issued"] == fire.issued and newest["layout"]:
+            with suppress(DamagedChunkError):
+                if row := _whole_row(store, newest["path"], newest["row"]):
+                    facts = (
+                        newest["layout"],
+                        newest["growth_ha"],
+                        newest["diagnostics"],
+                        tuple(newest["lacked"]),
+                    )
+                    products[model] = Product(row, *facts)
+    return products
+
+
+def _whole_row(store: Store, path: str, row: int) -> dict[str, Variable | Packed]:
+    """Fit to be appended again. Empty if a map is lost."""
+    layout = store.layout(path)
+    if layout is None:
+        return {}
+    names = [name for name in layout.growing if layout.array(name)["chunks"][0] == 1]
+    maps = store.packed_row(path, row, names)
+    small = store.read(path, row, row + 1, [name for name in layout.growing if name not in names])
+    rest = {name: Variable(layout.dims(name), values, layout.attrs(name)) for name, values in small.items()}
+    return {**maps, **rest} if len(maps) == len(names) else {}
+
+
 def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry], lineup: Lineup) -> list[Standing]:
     mapped = [e.step.time for e in entries if any(p.time_basis != "unchanged" for p in e.step.perimeters)]
+    if not mapped:
+        return []
+    oldest = iso(min(mapped) - timedelta(hours=int(LEAD_HOURS[-1])))
     return [
         Standing(
             datetime.fromisoformat(entry["issued"]),
@@ -114,5 +155,5 @@ def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry], lineup: 
             },
         )
         for entry in fire.standing
-        if mapped and entry["issued"] < iso(max(mapped))
+        if oldest <= entry["issued"] < iso(max(mapped))
     ]

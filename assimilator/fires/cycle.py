@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from assimilator.fires import scoring, slots
+from assimilator.fires import reissues, scoring, slots
 from assimilator.fires.knowledge import Knowledge, learn, with_layers
 from assimilator.fires.product import Product, product_of
 from assimilator.fires.scoring import BASELINE, Score, Standing, still_standing
@@ -22,6 +22,7 @@ from state.observations import Raster
 from state.variable import Variable
 
 LONGEST_TASK_S = 15.0  # of CPU; after that a task leaves its other steps to the next
+MOST_UNSAVED = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,10 @@ class Job:
     rasters: Mapping[int, Raster] | None = None  # sent only on request: they are large and seldom needed
     covered: Grid | None = None  # the grid that the rasters were cut to
     suspects: Mapping[str, str] = field(default_factory=dict)  # models to leave out, with the cause
+    unsaved: Sequence[Step] = ()  # reissues since the checkpoint, which changed no model
+    previous: Mapping[str, Product] = field(
+        default_factory=dict
+    )  # of the last issue, if a reissue comes first
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,7 @@ class Issue:
     grid: Grid
     observed_hour: float
     products: Mapping[str, Product]
+    is_repeat: bool = False  # its maps are those of the issue before
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +82,7 @@ class Update:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    checkpoint: bytes
+    checkpoint: bytes | None  # None if the stored one will do
     updates: Sequence[Update]  # of the job's first entries; never empty
     summary: Summary | None
     seconds: float
@@ -123,7 +129,10 @@ def advance(job: Job) -> Outcome | NeedsRasters:
     saved: Saved = Saved() if job.checkpoint is None else checkpoint.loads(job.checkpoint)
     known, raster_ids, states = saved.known, saved.raster_ids, slots.slots_for(job.models, saved.slots)
     states |= {name: states[name].failed(cause, PROMPT_RETRIES) for name, cause in job.suspects.items()}
-    standing, updates = list(job.standing), list[Update]()
+    standing, updates, previous = list(job.standing), list[Update](), job.previous
+    for step in job.unsaved:
+        known, _ = learn(known, step)
+    has_news = False
 
     for entry in job.entries:
         after, kind = learn(known, entry.step)
@@ -142,11 +151,21 @@ def advance(job: Job) -> Outcome | NeedsRasters:
             scored = scoring.score(standing.pop(0), known, after, verified_until, job.models)
             scores += scored
             errors = {score.row["model"]: score.row["error_ha"] for score in scored}
-        states = _update(job, entry, states, _change(kind, known, after, errors), after.scene)
-        known = after
-        issue = (
-            _forecast(job, entry, known.scene, states, entry.issue) if known.scene and entry.issue else None
-        )
+        change = _change(kind, known, after, errors)
+        is_quiet = _is_quiet(entry.step, change)
+        if not is_quiet or any(slot.state is None for slot in states.values()):
+            states = _update(job, entry, states, change, after.scene, only_start=is_quiet)
+            has_news, previous = True, {}
+        known, issue = after, None
+        if known.scene and entry.issue:
+            if previous.keys() == job.published and reissues.may_repeat(known.scene, entry.issue):
+                products = {name: reissues.repeated(last, entry.issue) for name, last in previous.items()}
+                issue = Issue(
+                    entry.issue, known.scene.grid, observed_hour(known.scene), products, is_repeat=True
+                )
+            else:
+                issue = _forecast(job, entry, known.scene, states, entry.issue)
+        previous = issue.products if issue else {}
         if issue:
             standing = _with_issue(standing, issue)
 
@@ -157,8 +176,10 @@ def advance(job: Job) -> Outcome | NeedsRasters:
 
     last = job.entries[len(updates) - 1]
     hour = (last.issue or last.step.released).timestamp() / 3600 if last.step.reissue else 0
+    has_news |= states != saved.slots or raster_ids != saved.raster_ids
+    must_save = has_news or len(job.unsaved) + len(updates) > MOST_UNSAVED
     return Outcome(
-        checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)),
+        checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)) if must_save else None,
         updates=updates,
         summary=summarise(known.scene, max(known.scene.hour, hour)) if known.scene else None,
         seconds=time.process_time() - began,
@@ -193,16 +214,31 @@ def _change(
     return Change(kind, before.scene, after.scene, errors, errors.get(BASELINE, 0))
 
 
+def _is_quiet(step: Step, change: Change | None) -> bool:
+    """A reissue that needs no update of the models."""
+    if not step.reissue or change is None:
+        return False
+    before, after = change.before, change.after
+    return (
+        before.grid == after.grid
+        and before.layers is after.layers
+        and not reissues.tells_models(before, after)
+    )
+
+
 def _update(
-    job: Job, entry: Entry, states: dict[str, Slot], change: Change | None, scene: Scene | None
+    job: Job,
+    entry: Entry,
+    states: dict[str, Slot],
+    change: Change | None,
+    scene: Scene | None,
+    only_start: bool,
 ) -> dict[str, Slot]:
     if scene is None:
         return states
-    # A bare reissue only starts the models that have no state.
-    is_bare = change is not None and change.before is change.after
     return {
         name: states[name]
-        if is_bare and states[name].state is not None
+        if only_start and states[name].state is not None
         else slots.update(
             states[name], model, scene, change, rng_for(job.fire_id, name, entry.number, "update")
         )

@@ -100,7 +100,7 @@ class FireDesk:
             if record.done < record.published or record.done == 0:
                 raise ValueError(f"a new checkpoint cannot be read back: {outcome.cause}")
             log.warning("rebuilding a checkpoint", extra={"fire": subject, "cause": outcome.cause})
-            record.done, record.rebuilds = 0, record.rebuilds + 1
+            record.done, record.unsaved, record.rebuilds = 0, 0, record.rebuilds + 1
         else:
             self._publish(record, outcome, commit)
         self._save(record, commit)

@@ -47,7 +47,7 @@ class Intake:
         self.rasters = Rasters(store)
         self.polls = Polls(store)
         self._tracker = self._load_tracker(options)
-        self._schedule = Schedule(timedelta(days=options.retire_days))
+        self._schedule = Schedule(timedelta(days=options.retire_days), live)
         self._polar: PolarHotSpots | None = None
 
     def accept(

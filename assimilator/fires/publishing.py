@@ -23,7 +23,11 @@ def updates_path(fire_id: str) -> str:
 
 def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
     first, record.done = record.done, record.done + len(outcome.updates)
-    commit.put(record.checkpoint_key, outcome.checkpoint)
+    if outcome.checkpoint is None:
+        record.unsaved += len(outcome.updates)
+    else:
+        commit.put(record.checkpoint_key, outcome.checkpoint)
+        record.unsaved = 0
     record.failures = {
         name: {"count": slot.failures, "cause": slot.cause} for name, slot in outcome.failures.items()
     }
@@ -31,10 +35,11 @@ def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
         record.published = record.done
         _log_updates(record, first, outcome, commit)
         _add_scores(record, outcome.scores, commit)
-        for update in outcome.updates:
+        for done, update in enumerate(outcome.updates, first + 1):
             if update.verified_until:
                 record.standing = [e for e in record.standing if e["issued"] >= iso(update.verified_until)]
             if update.issue:
+                record.issued_after = done
                 _add_forecasts(record, update.issue, commit)
     if outcome.summary and record.done == record.published:
         _describe(record, outcome.summary)

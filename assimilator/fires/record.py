@@ -24,7 +24,8 @@ class FireRecord:
     aliases: list[str] = field(default_factory=list)
 
     steps: int = 0  # stored
-    done: int = 0  # folded into the checkpoint
+    done: int = 0  # taken by the models
+    unsaved: int = 0  # the last of those, which are reissues that each task folds in again
     published: int = 0  # scored and forecast; more than `done` while a checkpoint is rebuilt
     waiting_since: float | None = None  # seconds since 1970
     weather_issued: str = ""  # of the newest that is stored
@@ -44,6 +45,7 @@ class FireRecord:
     box: list[float] | None = None  # of the grid
 
     issued: str | None = None
+    issued_after: int = 0  # so many steps
     forecasts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: its newest
     standing: list[dict[str, Any]] = field(default_factory=list)  # forecasts that await a perimeter
     scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: running sums

@@ -10,6 +10,7 @@ from assimilator.fires.summary import GROWING_HOURS
 from state.observations import iso
 
 GROWING_EVERY, OTHERS_EVERY = timedelta(hours=6), timedelta(hours=24)
+LISTED_EVERY = timedelta(hours=12)
 # Live, a forecast takes a while, so it is begun a little before it is due.
 _MARGIN, _BEFORE_MIDNIGHT, _FRESH = timedelta(minutes=5), timedelta(minutes=10), timedelta(hours=1)
 
@@ -19,6 +20,7 @@ class Schedule:
     """Notes each step in the fire's record, so that the next call goes on from there."""
 
     retire_after: timedelta
+    live: bool = False
 
     def steps(
         self, fire: FireRecord, news: Iterable[Step], reissue_until: datetime | None
@@ -36,7 +38,7 @@ class Schedule:
             if reissue_until:
                 for time in self._reissues(fire, min(step.released - timedelta(seconds=1), reissue_until)):
                     take(Step(time, reissue=True))
-            if _note(fire, step):
+            if _note(fire, step) or (not (self.live or reissue_until) and self._has_waited(fire, step)):
                 take(step)
             else:
                 held = _joined(held, step)
@@ -60,6 +62,13 @@ class Schedule:
         if fire.merged_into and not fire.aliases and iso(time) >= (fire.merged_at or ""):
             return False
         return time - datetime.fromisoformat(fire.alive) <= self.retire_after
+
+    def _has_waited(self, fire: FireRecord, listing: Step) -> bool:
+        """A replay without reissues has no clock, so its listings are updates, as often as a feed repeats them."""
+        return (
+            self.is_followed(fire, listing.released)
+            and listing.released - datetime.fromisoformat(fire.released or "") >= LISTED_EVERY
+        )
 
     def _reissues(self, fire: FireRecord, until: datetime) -> Iterator[datetime]:
         """In a replay. The caller notes each before it asks for the next."""
