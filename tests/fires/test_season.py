@@ -96,7 +96,7 @@ def test_a_still_fire_is_reissued_until_it_retires_at_ever_less_cost(tmp_path):
     hours = issue_hours(store)
     assert hours == [3, *range(6, 55, 6), *range(72, 20 * 24 + 1, 24)]
     assert column(store, "updates")[-1] == 5  # after 1, 2, 4, 8 and 16 days unchanged
-    assert sorted(set(column(store, "asked")))[-3:] == [10 * 24, 11 * 24, 18 * 24]
+    assert sorted(set(column(store, "asked")))[-3:] == [11 * 24, 17 * 24, 18 * 24]  # 17 follows an update
     maps = store.read("fires/alder/forecast/buffer/0", names=["burn_probability"])["burn_probability"]
     assert (maps[-1] == maps[hours.index(18 * 24)]).all()
     assert (maps[-1] != maps[hours.index(17 * 24)]).any()
