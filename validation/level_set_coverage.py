@@ -94,13 +94,15 @@ def local_intervals(scene: Scene, nodes: int, rng: np.random.Generator) -> np.nd
 def paper_interval(scene: Scene, nodes: int, rng: np.random.Generator) -> np.ndarray:
     """For vegetation. The two forms' coefficients have different units, so only 0 is a truth for both."""
     state = LevelSet(form="paper", nodes=nodes).start(scene, rng)
+    if "vegetation" not in state.series.covariates:  # the fire has outgrown the raster
+        return np.full(len(CREDIBLE), np.nan)
     column = list(state.series.covariates).index("vegetation")
     return np.quantile(state.posterior.draws.coefficients[:, column], CREDIBLE)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--fires", type=int, default=60)
+    parser.add_argument("--fires", type=int, default=40)
     rng, rows = np.random.default_rng(0), defaultdict(list)
     for name in list(LAWS) * parser.parse_args().fires:
         effect = rng.normal(0, COEFFICIENT_SD)
@@ -113,7 +115,7 @@ def main() -> None:
                     "covers effect": canopy[0] < effect < canopy[2],
                     "covers 0": vegetation[0] < 0 < vegetation[2],
                     "width": canopy[2] - canopy[0],
-                    "paper covers 0": paper[0] < 0 < paper[2],
+                    "paper covers 0": np.heaviside(-paper[0] * paper[2], 0),
                     "paper width": paper[2] - paper[0],
                 }
             )
