@@ -73,7 +73,7 @@ def _write_sparse(
         "compress": "zstd",
     }
     blocks = rows // _BLOCK * COLUMNS + columns // _BLOCK
-    ranked = np.nan_to_num(chance, nan=_UNKNOWN)
+    ranked = np.nan_to_num(chance, nan=float(_UNKNOWN))
     order = np.argsort(blocks, kind="stable")
     with rasterio.open(
         path,

@@ -28,7 +28,7 @@ def flags_over(box: geometry.Box) -> Patch:
 def chance_of(forecast: Forecast, time: datetime) -> Patch | None:
     """By lead from `time`: the largest chance of the fire's cells that overlap each cell. None if all are 0."""
     stored, whole = forecast.burn_probability, forecast.grid
-    reached = stored.any(axis=0)
+    reached = np.asarray(stored.any(axis=0))
     if not reached.any():
         return None
     (y0, y1), (x0, x1) = (np.flatnonzero(reached.any(axis=axis))[[0, -1]].tolist() for axis in (1, 0))

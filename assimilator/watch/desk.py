@@ -25,6 +25,7 @@ from assimilator.reading.reach import reach_from
 from assimilator.watch.courier import Courier
 from assimilator.watch.ledger import Alarm, Alert, Ledger
 from assimilator.watch.options import Watch
+from state.errors import StoreError
 from state.observations import Batch, iso
 from state.store import Store
 from state.writer import Commit
@@ -187,7 +188,10 @@ class WatchDesk:
         """Or a file's alarm would grow with all the fires of a season."""
         for alarm in self._ledger.alarms.values():
             for fire_id in list(alarm.listed):
-                record = FireRecord.load(self._store, fire_id)
+                try:
+                    record = FireRecord.load(self._store, fire_id)
+                except StoreError:  # the fires' desk makes a damaged record anew
+                    continue
                 if not (alarm.listed[fire_id] and record) or record.status == "retired":
                     del alarm.listed[fire_id]
                     self._ledger.revision += 1

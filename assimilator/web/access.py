@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 class Access(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
     token: SecretStr | None = None
-    token_env: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")  # a variable that holds it
+    token_env: str | None = Field(default=None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")  # names a variable
     cors_origins: tuple[str, ...] = ()
 
     @field_validator("cors_origins")
