@@ -1,4 +1,4 @@
-"""The API and the map with 10 and with 1,000 fires, in CPU time: `python -m benchmarks.web_speed`."""
+"""The API and the map with 10 and with 5,000 fires, in CPU time: `python -m benchmarks.web_speed`."""
 
 import json
 import tempfile
@@ -25,6 +25,7 @@ PATHS = {
     "one fire": f"fires/{FIRE}",
     "contours": f"fires/{FIRE}/forecast/probability",
     "chance at a point, all fires": "chance?lon=-121.14&lat=39.93",
+    "towns in reach": f"fires/{FIRE}/towns",
     "scoreboard": "scores",
 }
 
@@ -52,6 +53,7 @@ def page_ms(url):
         tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         steps = {
             "page: open": (lambda: page.goto(url), ".fires li"),
+            "page: zoom in": (lambda: page.get_by_role("button", name="Zoom in").click(), ".label"),
             "page: search": (lambda: page.get_by_role("searchbox").fill("alder"), "text=Matching the search"),
             "page: open a fire": (lambda: page.click(".fires a"), "text=Within 24 h"),
             "page: move the slider": (lambda: page.get_by_role("slider").fill("6"), "text=Within 48 h"),
@@ -60,7 +62,7 @@ def page_ms(url):
         for name, (action, sign) in steps.items():
             action()
             page.wait_for_selector(sign)
-            page.wait_for_timeout(500)
+            page.wait_for_timeout(1500)
             metrics = {
                 each["name"]: each["value"] for each in tools.send("Performance.getMetrics")["metrics"]
             }
@@ -72,7 +74,7 @@ def measure(folder, fires):
     store = Store(folder)
     crowd(folder, FireRecord.require(store, FIRE), fires - len(demo_ids(store)))
     with serving(create_app(store, lambda: None), "127.0.0.1", 0) as url:
-        requests.get(f"{url}/api/health").raise_for_status()
+        requests.get(f"{url}/api/towns?q=a").raise_for_status()  # loads the towns, once for the process
         times = dict(api_ms(url)) | (dict(page_ms(url)) if CHROMIUM else {})
         listed = len(requests.get(f"{url}/api/fires").content)
     print(
@@ -89,8 +91,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         plan = Plan(Lineup.named(["front", "persistence"]), dask=DaskOptions(workers=0))
         replay(demo.observations(datetime.now(UTC)), Path(folder), plan)
-        few, many = measure(folder, 10), measure(folder, 1000)
-    print(f"{'CPU ms':40}{'10 fires':>10}{'1,000':>10}{'ratio':>8}")
+        few, many = measure(folder, 10), measure(folder, 5000)
+    print(f"{'CPU ms':40}{'10 fires':>10}{'5,000':>10}{'ratio':>8}")
     for name in few:
         print(f"{name:40}{few[name]:10.1f}{many[name]:10.1f}{many[name] / few[name]:8.1f}")
 

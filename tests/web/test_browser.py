@@ -230,6 +230,45 @@ def test_a_replay_by_keyboard_alone(page, season):
     expect(page.locator("#badges")).to_contain_text("Expired: issued 18 days ago")
 
 
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
+
+
+def test_the_mosaic_and_a_dropped_file_of_places(page, site):
+    with page.expect_response(
+        lambda reply: "mosaic/tiles" in reply.url and "lead=48" in reply.url and reply.ok
+    ):
+        page.goto(f"{site.url}/#lead=48&map=40,-120,10")
+    page.goto(f"{site.url}/#view=health")
+    rows = "name,lon,lat\n<i>Mill</i>,-120.031,40\nFar,-100,40\nLost,,\nOld,-116,40\n"
+    page.evaluate(DROP, ["<b>sites.csv", rows])
+    expect(page.locator("#places")).to_contain_text(
+        re.compile("<b>sites.csv1 of 4 places.*1 place near a fire with no valid.*1 row with no usable")
+    )
+    page.get_by_role("button", name="<i>Mill</i>").click()
+    expect(page.locator(".leaflet-popup")).to_contain_text(re.compile("In 72 h>99%.*Likeliest fire: Alder"))
+    with page.expect_download() as download:
+        page.get_by_role("button", name="CSV").click()
+    assert download.value.path().read_text().count("\n") == 5
+    page.locator("[type=file]").set_input_files({"name": "cat.csv", "mimeType": "", "buffer": b"\0\1"})
+    expect(page.locator("#places .bad")).to_contain_text("cat.csv")
+    page.get_by_role("button", name="Remove").click()
+    expect(page.locator("#places")).to_be_hidden()
+
+
+def test_is_that_near_my_town(page, season):
+    page.goto(f"{season.url}/#at=2024-07-02")
+    page.get_by_role("searchbox").fill("chester, ca")
+    page.get_by_role("link", name="Chester CA, United").click()
+    expect(page.locator(".finder")).to_contain_text(re.compile("Chester.*In 72 h>99%.*Likeliest fire: ridge"))
+    expect(page.locator(".fires li")).to_contain_text(["1 km or more", "creek", "flat"])
+    click_map(page, 0.1, 0.5)
+    expect(page.locator(".leaflet-popup")).to_contain_text(re.compile("No fire's forecast reaches|<1%"))
+
+
 def test_every_colour_scale_runs_one_way_in_lightness(page, site):
     page.goto(f"{site.url}/#view=health")
     scales = page.evaluate(

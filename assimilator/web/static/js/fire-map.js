@@ -11,6 +11,7 @@ import { askAbout } from "./place.js";
 import { hideWind, showWind } from "./wind.js";
 
 const HOT_SPOT_M = 100;
+const TOWN_EDGE = { color: "#414a53", opacity: 0.55, weight: 1, dashArray: "2 4", fill: false, interactive: false };
 const [forecastCanvas, burnCanvas] = ["forecast", "burn"].map((pane) => L.canvas({ pane, padding: 0.3 }));
 const neighbours = fireMarkers();
 const drawn = L.layerGroup();
@@ -30,7 +31,11 @@ export function showOnMap(view) {
   const extent = shapes([bands, outcome, perimeters].filter(Boolean)).getBounds();
   frame(`fire ${fire.id}`, extent.isValid() ? extent.pad(0.1) : boundsOf(fire.bbox));
   const burn = perimeters.features.at(-1);
+  const reached = view.towns?.filter((town) => town.in_reach) ?? [];
+  const disc = ({ lat, lon, radius_m: radius }) =>
+    L.circle([lat, near(lon, fire.lon)], { ...TOWN_EDGE, radius, renderer: burnCanvas });
   const parts = [
+    ...reached.map(disc),
     shapes(bands, forecastCanvas, bandStyle),
     shapes(burn, burnCanvas, { color: "#16191c", weight: 1.5, fillColor: BURNT, fillOpacity: 0.88 }),
     shapes(perimeters.features.slice(0, -1), burnCanvas, { color: "#fff", opacity: 0.3, weight: 1, fill: false }),
@@ -42,7 +47,7 @@ export function showOnMap(view) {
   parts.forEach((part) => drawn.addLayer(part));
   showWind(view);
   describe(view);
-  label({ marked: view.towns?.filter((town) => town.in_reach) ?? [] });
+  label({ marked: reached });
   neighbours.show(view.others, view.at, extent.isValid() ? extent : null);
 }
 

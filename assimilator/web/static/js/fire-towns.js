@@ -52,7 +52,7 @@ export function townsOf(view) {
     heading,
     reached.length ? table(columns, listed) : h("p", {}, `None has a chance of 1% within ${last} h.`),
     listed.length < reached.length && note(h("button", { class: "link", onclick: unfold }, `Show all ${reached.length}`)),
-    reached.length > 0 && note("The chance of fire in any part of the town. Early is when it reaches 10%."),
+    reached.length > 0 && note("The chance of fire anywhere in the town's dotted circle. Early is when it reaches 10%."),
     nearby.length > 0 && note(reached.length ? "Next nearest: " : "Nearest: ", nearby, "."),
   ];
 }

@@ -10,7 +10,7 @@ import { map, near, openPopup } from "./map.js";
 import { marksCanvas } from "./markers.js";
 import * as route from "./route.js";
 
-const MOST_BYTES = 64 * 2 ** 20;
+const MOST_BYTES = 64_000_000;
 const LISTED = 10;
 const CELL_PX = 9;
 const MOST_SHAPES = 1000;
