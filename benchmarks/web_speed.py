@@ -53,7 +53,7 @@ def page_ms(url):
         tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         steps = {
             "page: open": (lambda: page.goto(url), ".fires li"),
-            "page: zoom in": (lambda: page.get_by_role("button", name="Zoom in").click(), ".label"),
+            "page: zoom in": (lambda: page.get_by_role("button", name="Zoom in").click(), ".label span"),
             "page: search": (lambda: page.get_by_role("searchbox").fill("alder"), "text=Matching the search"),
             "page: open a fire": (lambda: page.click(".fires a"), "text=Within 24 h"),
             "page: move the slider": (lambda: page.get_by_role("slider").fill("6"), "text=Within 48 h"),

@@ -10,6 +10,7 @@ import requests
 from assimilator.cluster import DaskOptions
 from assimilator.fires import retention
 from assimilator.fires.record import FireRecord
+from assimilator.mosaic.publishing import end_replay
 from assimilator.replay import Plan, replay
 from assimilator.service.http import serving
 from assimilator.web.app import create_app
@@ -63,6 +64,8 @@ def build(folder):
         grids=(bench.burned_area("2001-01", "2004-01", lon=np.arange(-179.75, 180, 0.5)),),
     )
     bench.run(folder, regional, box=(179.0, -1.0, -179.0, 0.0))
+    with Writer(folder) as writer:
+        end_replay(writer, FireRecord.load_all(writer).values(), NOW - timedelta(hours=1))
     return folder
 
 

@@ -265,6 +265,7 @@ def test_is_that_near_my_town(page, season):
     page.get_by_role("link", name="Chester CA, United").click()
     expect(page.locator(".finder")).to_contain_text(re.compile("Chester.*In 72 h>99%.*Likeliest fire: ridge"))
     expect(page.locator(".fires li")).to_contain_text(["1 km or more", "creek", "flat"])
+    expect(page.locator(".label.marked")).to_have_text("Chester")
     click_map(page, 0.1, 0.5)
     expect(page.locator(".leaflet-popup")).to_contain_text(re.compile("No fire's forecast reaches|<1%"))
 

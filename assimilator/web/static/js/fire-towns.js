@@ -1,6 +1,6 @@
 // The towns in reach of one fire, and the nearest others.
 
-import { PROBABILITY, colourOf } from "./colours.js";
+import { BURNT, PROBABILITY, colourOf } from "./colours.js";
 import { h, note, table } from "./dom.js";
 import { chance, compass, hours, roughly } from "./format.js";
 import { swatch } from "./legend.js";
@@ -13,6 +13,8 @@ let [shown, unfoldedFor] = [null, null];
 
 const where = (town) => (town.distance_km ? `${roughly(town.distance_km)}\u00a0km\u00a0${compass(town.bearing)}` : "at the burn");
 const within = (town, lead) => town.chance.find((row) => row.lead_hours === lead)?.probability ?? 0;
+
+const isReached = (town) => within(town, 0) >= 1;
 
 function visit({ currentTarget }) {
   const town = shown.towns[currentTarget.value];
@@ -36,6 +38,7 @@ export function townsOf(view) {
   const [reached, others] = [true, false].map((isIn) => towns.filter((town) => town.in_reach === isIn));
   const last = leads.at(-1);
   const cell = (lead) => (town) => {
+    if (isReached(town)) return lead === last ? "" : [swatch(BURNT, "area"), "reached"];
     const colour = colourOf(PROBABILITY, within(town, lead));
     return [colour && swatch(colour, "area"), chance(within(town, lead))];
   };
@@ -44,7 +47,7 @@ export function townsOf(view) {
     Town: (town) => [name(town), h("small", {}, ` ${where(town)}`)],
     [`${first} h`]: cell(first),
     [`${last} h`]: cell(last),
-    Early: (town) => hours(town.arrival.find(({ quantile }) => quantile === 0.1)?.hours),
+    Early: (town) => !isReached(town) && hours(town.arrival.find(({ quantile }) => quantile === 0.1)?.hours),
   };
   const listed = unfoldedFor === fire.id ? reached : reached.slice(0, LISTED);
   const nearby = others.map((town, n) => [n > 0 && ", ", name(town), ` ${where(town)}`]);

@@ -117,7 +117,7 @@ export function show(view, asked) {
   const framed = view.season?.fires ?? view.fires;
   if (town) frame(`town ${asked.near}`, towns.boundsAround(town, ordered[0]), 11);
   else frame(`fires ${framed.length > 0}`, framed.length ? extentOf(framed).pad(0.12) : boundsOf([-160, -50, 170, 65]), 9);
-  label({ marked: town ? [town] : [] });
+  label({ marked: town ? [{ name: town.name, lat: town.lat, lon: town.lon }] : [] });
   markers.show(fires.length ? fires : view.fires, at); // a search for a town must not clear the map
   mosaic.showMosaic(view);
 }

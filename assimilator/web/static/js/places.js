@@ -102,7 +102,7 @@ function draw() {
   const style = (place) => ({
     renderer: marksCanvas,
     bubblingMouseEvents: false,
-    color: PLACE,
+    color: place.geometry.type === "Point" && chanceOf(place.row, lead) >= 0.5 ? "#fff" : PLACE, // on dark shading
     fillColor: colourFor(place),
   });
   const dot = ({ item, place }) =>
