@@ -6,7 +6,7 @@ The daemon gives it polled feeds and the wall clock; a replay gives it files and
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from typing import cast
@@ -21,6 +21,7 @@ from state.writer import Commit, Writer
 _TIDY_S = 1.0
 _PATIENCE_S = 120.0
 _MOST_REFUSALS = 3
+_MOST_A_COMMIT = 16
 log = logging.getLogger(__name__)
 
 
@@ -74,9 +75,7 @@ class Engine:
         results = self.pool.collect()
         # Workers get their next tasks before the slow part, writing.
         self._hand_out(held={result.ticket for result in results})
-        for result in results:
-            if not result.lost:
-                self._settle(result)
+        self._settle_all([result for result in results if not result.lost])
         if results:
             self._hand_out(held=set())
         if time.monotonic() >= self._next_tidy or (results and not self.pool):
@@ -87,6 +86,13 @@ class Engine:
         with self.commit() as commit:
             for desk in desks.values():
                 desk.tidy(self._clock(), commit)
+
+    def flush(self) -> None:
+        """Lets the desks write what they have put off."""
+        for desk in self.desks.values():
+            if flush := getattr(desk, "flush", None):
+                with self.commit() as commit:
+                    flush(commit)
 
     def wait(self) -> None:
         self.pool.wake.wait(_TIDY_S / 4)
@@ -110,6 +116,9 @@ class Engine:
                 raise InputError(self.pool.trouble)
             self.wait()
         self.tidy()
+        self.flush()
+        while carry_on() and not self.writer.catch_up(_TIDY_S):
+            pass
 
     def _due(self) -> Iterator[tuple[str, str]]:
         """A refusal reopens the desks, and so renews their own allowance of retries: it is bounded here."""
@@ -119,6 +128,8 @@ class Engine:
         return (ticket for ticket in tickets if self._refused[ticket] < _MOST_REFUSALS)
 
     def _hand_out(self, held: set) -> None:
+        if self.pool and not self.pool.vacancies():  # spares sorting the queue
+            return
         for ticket in self._due():
             if ticket in held or ticket in self.pool:
                 continue
@@ -132,6 +143,28 @@ class Engine:
                 self._fail(*ticket, f"{type(error).__name__}: {error}")
             else:
                 self.pool.submit(ticket, task)
+
+    def _settle_all(self, results: Sequence[Result]) -> None:
+        """Those that came back together share a commit, and so one wait for the disk. If it is refused, each has its own."""
+        for start in range(0, len(results), _MOST_A_COMMIT):
+            some = results[start : start + _MOST_A_COMMIT]
+            if len(some) == 1 or any(result.failure for result in some) or not self._settle_together(some):
+                for result in some:
+                    self._settle(result)
+
+    def _settle_together(self, results: Sequence[Result]) -> bool:
+        tickets = [cast(tuple[str, str], result.ticket) for result in results]
+        try:
+            with self.commit() as commit:
+                for (desk, subject), result in zip(tickets, results, strict=True):
+                    self.desks[desk].finish(subject, result.value, commit)
+        except OSError:
+            raise
+        except Exception:
+            return False
+        for ticket in tickets:
+            self._refused.pop(ticket, None)
+        return True
 
     def _settle(self, result: Result) -> None:
         desk, subject = cast(tuple[str, str], result.ticket)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 2
-CATALOG = "catalog.geojson"
+CATALOG, CURRENT_CATALOG = "catalog.geojson", "current.geojson"
 _CODECS = ("compressor", "compressors", "filters", "shards")
 
 

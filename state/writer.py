@@ -6,7 +6,6 @@ power cut the next writer applies the journal again. Entries are dropped once th
 
 import io
 import json
-import math
 import os
 import socket
 import time
@@ -112,11 +111,13 @@ class Writer(Store):
         self._clear_journal()
         self._whole = True
 
-    def catch_up(self, seconds: float = math.inf) -> None:
-        """On S3, brings the arrays' own metadata up to date. The next writer does what is left."""
+    def catch_up(self, seconds: float) -> bool:
+        """On S3, brings the arrays' own metadata up to date. False if time ran out first."""
         deadline = time.monotonic() + seconds
-        while self._trailing and time.monotonic() < deadline and self._trailing.catch_up(0):
-            pass
+        while self._trailing and self._trailing.catch_up(0):
+            if time.monotonic() > deadline:
+                return False
+        return True
 
     def close(self) -> None:
         with suppress(OSError, StoreError):  # the journal stays for the next writer

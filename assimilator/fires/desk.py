@@ -12,8 +12,8 @@ from assimilator.fires.catalog import Catalog
 from assimilator.fires.intake import Intake
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
+from assimilator.fires.records import Records
 from assimilator.fires.retention import Retention
-from assimilator.fires.salvage import load_records
 from assimilator.tracking import TrackingOptions
 from feeds.interface import FireSite
 from state.chunks import DamagedChunkError
@@ -26,7 +26,7 @@ from state.writer import Commit
 HEAD_START_S = 600.0  # of a growing fire in the queue; finite, so that quiet ones are never starved
 _AGEING_S = 60.0
 _REISSUE_S = 10.0
-_THINNING_S = 3600.0
+_THINNING_S, _SWEEP_S = 3600.0, 86_400.0  # of the fires in memory, and of all
 _THINNED_A_TIDY = 5
 log = logging.getLogger(__name__)
 
@@ -54,12 +54,14 @@ class FireDesk:
             policy,
             listeners,
         )
-        self.records = load_records(store)
+        self.records = Records(store)
         self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
-        self._catalog = Catalog(self.records.values())
+        self._catalog = Catalog(store, self.records)
         self._waiting: dict[str, float] = {}  # since when
         self._raster_requests: dict[str, Grid] = {}
         self._to_thin: list[str] = []
+        self._ended_to_thin: list[str] = []
+        self._next_sweep = time.monotonic() + _THINNING_S
         self._next_ageing = self._next_thinning = self._next_reissue = 0.0
         self._models_started = False
         self.polls = self._intake.polls
@@ -72,6 +74,7 @@ class FireDesk:
             if record.steps > steps_before.get(record.id, 0):
                 self._enqueue(record)
             self._save(record, commit)
+        self.records.save(commit)
 
     def due(self, now: datetime) -> Iterable[str]:
         if self._live:
@@ -127,7 +130,14 @@ class FireDesk:
                 self._save(record, commit)
         if self._policy:
             self._thin(self._policy, now, commit)
+        self.records.save(commit)
         self._catalog.write(commit, at_once=idle)
+        if self._live and self._catalog.is_whole_due():
+            self._catalog.write_whole(commit)
+
+    def flush(self, commit: Commit) -> None:
+        if self._catalog.trails or not (self._live and self.records.is_partial):
+            self._catalog.write_whole(commit)
 
     def sites(self) -> tuple[FireSite, ...]:
         """The fires worth fetching weather and terrain for."""
@@ -173,12 +183,15 @@ class FireDesk:
     def _thin(self, policy: Retention, now: datetime, commit: Commit) -> None:
         if not self._to_thin and time.monotonic() >= self._next_thinning:
             self._to_thin, self._next_thinning = list(self.records), time.monotonic() + _THINNING_S
-        if not self._to_thin:
+        if not self._ended_to_thin and self.records.is_partial and time.monotonic() >= self._next_sweep:
+            self._ended_to_thin, self._next_sweep = self._store.fire_ids(), time.monotonic() + _SWEEP_S
+        if not (queue := self._to_thin or self._ended_to_thin):
             return
         # A clock that has jumped ahead must not age every forecast at once.
-        observed = max(record.last_observed or "" for record in self.records.values())
-        for _ in range(min(_THINNED_A_TIDY, len(self._to_thin)) if observed else 0):
-            record = self.records[self._to_thin.pop()]
+        observed = max((record.last_observed or "" for record in self.records.values()), default="")
+        ids = [queue.pop() for _ in range(min(_THINNED_A_TIDY, len(queue)) if observed else 0)]
+        records = FireRecord.load_all(self._store, [key for key in ids if key not in self.records])
+        for record in (*records.values(), *(self.records[key] for key in ids if key in self.records)):
             try:
                 retention.thin(
                     self._store, record, policy, min(now, datetime.fromisoformat(observed)), commit

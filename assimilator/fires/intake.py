@@ -2,7 +2,7 @@
 
 import logging
 from bisect import bisect, insort
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import islice
@@ -14,9 +14,11 @@ from assimilator.fires.overpasses import PolarHotSpots
 from assimilator.fires.polls import Polls
 from assimilator.fires.rasters import Rasters
 from assimilator.fires.record import FireRecord
+from assimilator.fires.records import Records
 from assimilator.fires.schedule import Schedule
 from assimilator.fires.steps import Observation, Step, group_steps, release_of, time_of
 from assimilator.tracking import Identity, Routing, Tracker, TrackingOptions, seen_span
+from assimilator.tracking.dormant import INDEX
 from state import checkpoint, geometry, tables
 from state.observations import Batch, Detections, Incident, Perimeter, Weather, iso
 from state.store import Store
@@ -40,13 +42,11 @@ class _Planned(NamedTuple):
 class Intake:
     """Adds to the desk's records, and returns those that it changed, unsaved."""
 
-    def __init__(
-        self, store: Store, records: dict[str, FireRecord], options: TrackingOptions, live: bool
-    ) -> None:
+    def __init__(self, store: Store, records: Records, options: TrackingOptions, live: bool) -> None:
         self._store, self._records, self._live = store, records, live
         self.rasters = Rasters(store)
         self.polls = Polls(store)
-        self._tracker = self._load_tracker(options)
+        self._options, self._tracker = options, self._load_tracker(options)
         self._schedule = Schedule(timedelta(days=options.retire_days), live)
         self._polar: PolarHotSpots | None = None
 
@@ -60,6 +60,9 @@ class Intake:
         news: dict[str, list[Observation]] = {
             key: list(items) for key, items in routing.observations.items() if items
         }
+        self._records.recall([*news, *routing.merged])
+        if reissue_until or (batch.weather and not self._live):  # the past, which any fire may have a part in
+            self._records.recall_all()
         for fire_id in news.keys() - self._records.keys():
             self._records[fire_id] = FireRecord(fire_id, *_place(news[fire_id][0]))
         changed = {record.id: record for record in self._identify(routing.identities)}
@@ -150,11 +153,20 @@ class Intake:
 
     def age(self, now: datetime, commit: Commit) -> list[FireRecord]:
         changed = self._identify(self._tracker.age(now))
-        if changed:
+        if dormant := self._tracker.set_dormant(now):
+            commit.files |= dormant[0]
+            self._tracker = Tracker(self._options, dormant[1], self._newest_of(dormant[0]))
+        if changed or dormant:
             commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
         return changed
 
+    def _newest_of(self, files: Mapping[str, bytes | None]) -> Callable[[str], bytes | None]:
+        """The index is read before its commit has landed."""
+        unread = {INDEX: files[INDEX]}
+        return lambda key: unread.pop(key, None) or self._store.get(key)
+
     def _identify(self, identities: Mapping[str, Identity]) -> list[FireRecord]:
+        self._records.recall(identities)
         records = [self._records[fire_id] for fire_id in identities if fire_id in self._records]
         for record in records:
             identity = identities[record.id]
@@ -204,9 +216,10 @@ class Intake:
         if saved is None and not self._records:
             return Tracker(options)
         try:
-            return Tracker(options, checkpoint.loads(saved or b""))
+            return Tracker(options, checkpoint.loads(saved or b""), self._store.get)
         except checkpoint.CheckpointError as error:
             log.warning("rebuilding the tracker from the observations", extra={"cause": str(error)})
+        self._records.recall_all()
         fires = (
             (
                 Identity(r.id, r.name, r.status, r.merged_into, tuple(r.aliases)),  # type: ignore[arg-type]

@@ -62,10 +62,10 @@ class FireRecord:
             self.mapped = self.alive = self.last_observed
 
     @classmethod
-    def load_all(cls, store: Store) -> dict[str, "FireRecord"]:
+    def load_all(cls, store: Store, ids: list[str] | None = None) -> dict[str, "FireRecord"]:
         """Leaves out any that is damaged: `verify` names it, and the writer makes it anew."""
         records = {}
-        for fire_id in store.fire_ids():
+        for fire_id in store.fire_ids() if ids is None else ids:
             with suppress(StoreError):
                 if record := cls.load(store, fire_id):
                     records[fire_id] = record

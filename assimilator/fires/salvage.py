@@ -1,6 +1,7 @@
 """Loads every fire's record. One that is damaged is made anew from the fire's datasets."""
 
 import logging
+from collections.abc import Collection
 from datetime import timedelta
 
 from assimilator.fires import archive
@@ -15,10 +16,11 @@ from state.store import Store
 log = logging.getLogger(__name__)
 
 
-def load_records(store: Store) -> dict[str, FireRecord]:
+def load_records(store: Store, ids: Collection[str] | None = None) -> dict[str, FireRecord]:
     """A salvaged fire rebuilds its checkpoint. Its scores table stays, but its running scores start again."""
-    records = FireRecord.load_all(store)
-    for fire_id in set(store.fire_ids()) - records.keys():
+    ids = store.fire_ids() if ids is None else ids
+    records = FireRecord.load_all(store, sorted(ids))
+    for fire_id in set(ids) - records.keys():
         try:
             if perimeters := archive.fire_perimeters(store, fire_id):
                 lon, lat = geometry.box_centre(geometry.box_of(perimeters[0].geometry))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from assimilator.fires import archive
 from assimilator.fires.record import DEFAULT_MODELS, FireRecord
+from assimilator.fires.records import current_ids
 from assimilator.fires.scoring import BASELINE
 from assimilator.fires.summary import box_of_grid
 from assimilator.models.interface import LEAD_HOURS
@@ -17,7 +18,7 @@ from assimilator.reading.forecast import Forecast, forecast_in, issues_of
 from assimilator.tracking import TrackingOptions
 from state.geometry import METRES_A_DEGREE, Box
 from state.observations import to_datetime
-from state.store import CATALOG, Store
+from state.store import CATALOG, CURRENT_CATALOG, Store
 
 LAST_LEAD = timedelta(hours=int(LEAD_HOURS[-1]))
 UNGRIDDED_REACH_M = 3000  # around a fire that has no grid yet; the least room that a grid leaves
@@ -51,9 +52,9 @@ def known_now(records: Iterable[FireRecord], now: datetime) -> list[KnownFire]:
 
 def current_records(store: Store) -> list[FireRecord]:
     """Without reading those of the fires that have ended."""
-    ended = {found.decode() for found in _ENDED_IN_CATALOG.findall(store.get(CATALOG) or b"")}
-    records = (FireRecord.load(store, fire_id) for fire_id in store.fire_ids() if fire_id not in ended)
-    return [record for record in records if record]
+    catalog = store.get(CURRENT_CATALOG) or store.get(CATALOG) or b""
+    ended = {found.decode() for found in _ENDED_IN_CATALOG.findall(catalog)}
+    return list(FireRecord.load_all(store, [key for key in current_ids(store) if key not in ended]).values())
 
 
 def known_at(store: Store, time: datetime) -> Iterator[KnownFire]:

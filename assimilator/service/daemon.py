@@ -244,6 +244,7 @@ class Daemon:
         self._courier.close()
         with suppress(OSError, StoreError):
             self._engine.tidy()
+            self._engine.flush()
             self._measure(stopped=True)
         log.info("stopped")
 

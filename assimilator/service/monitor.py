@@ -60,7 +60,7 @@ class Monitor:
             "running": running,
             "longest_wait_s": fires.longest_wait(),
             "without_forecast": sum(fires.is_parked(record) for record in active),
-            "fires": Counter(record.status for record in records),
+            "fires": Counter(record.status for record in records) + fires.records.left_out,
             "failing": Counter(model for record in active for model in record.failures),
             "latency": {
                 "edges_s": LATENCY_EDGES_S,

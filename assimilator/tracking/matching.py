@@ -136,7 +136,7 @@ class Matcher:
 
     def is_news(self, key: bytes) -> bool:
         """True only the first time."""
-        if key in self._known:
+        if key in self._known or self.register.dormant.has_key(key):
             return False
         self._known.add(key)
         self.keys += key

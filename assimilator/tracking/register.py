@@ -6,6 +6,7 @@ from datetime import datetime
 
 import shapely
 
+from assimilator.tracking.dormant import Dormant
 from assimilator.tracking.fire import HANDED_OVER_S, Fire
 from assimilator.tracking.hot_spots import DAY, Rows, split_overpasses, to_detections
 from assimilator.tracking.identity import Identity, Routed, Status
@@ -21,10 +22,20 @@ def source_key(source_id: str) -> str:
     return source_id.strip("{} ").casefold()
 
 
+class _Fires(dict[str, Fire]):
+    """The id of a dormant fire is taken too."""
+
+    def __init__(self, dormant: Dormant) -> None:
+        self._dormant = dormant
+
+    def __contains__(self, id: object) -> bool:
+        return super().__contains__(id) or self._dormant.has_id(str(id))
+
+
 class Register:
-    def __init__(self, options: TrackingOptions, packed: Iterable[bytes] = ()) -> None:
-        self.options = options
-        self.fires: dict[str, Fire] = {}
+    def __init__(self, options: TrackingOptions, packed: Iterable[bytes], dormant: Dormant) -> None:
+        self.options, self.dormant = options, dormant
+        self.fires = _Fires(dormant)
         self._by_source: dict[str, set[str]] = {}
         self._places: BallIndex[str] = BallIndex(25_000)
         self._packed: dict[str, bytes] = {}
@@ -47,9 +58,11 @@ class Register:
             self._by_source.setdefault(source_key(alias.partition(":")[2]), set()).add(fire.id)
 
     def with_source(self, source_id: str) -> list[Fire]:
+        self._wake(self.dormant.wake_source(source_key(source_id)))
         return [self.fires[id] for id in sorted(self._by_source.get(source_key(source_id), ()))]
 
     def near(self, centre: Point, radius: float) -> list[Fire]:
+        self._wake(self.dormant.wake_near(centre, radius))
         return [self.fires[id] for id in self._places.near(centre, radius)]
 
     def neighbours(self, fire: Fire, days: float, time: int, metres: float = 0.0) -> list[Fire]:
@@ -118,6 +131,20 @@ class Register:
                     self.announce(fire)
                 if not fire.aliases:
                     del self.fires[fire.id]
+
+    def ended(self, now: int) -> list[tuple[Fire, int, set[str]]]:
+        """Those that no feed lists any more, each with when its place is forgotten, and its sources."""
+        return [
+            (fire, last + WAKES_WITHIN_DAYS * DAY, {source_key(a.partition(":")[2]) for a in fire.aliases})
+            for fire in self.fires.values()
+            if fire.status not in ("active", "quiet")
+            and now - (last := max(fire.active, fire.listed)) > self.options.retire_days * DAY
+        ]
+
+    def _wake(self, fires: Iterable[Fire]) -> None:
+        for fire in fires:
+            if self.fires.get(fire.id) is None:
+                self.put(fire)
 
     def pack(self) -> list[bytes]:
         for id in self.fires.keys() - self._packed.keys():

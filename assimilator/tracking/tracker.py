@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from assimilator.tracking import hot_spots
 from assimilator.tracking.candidates import WAITS_S, Candidates
+from assimilator.tracking.dormant import FIRES_A_SEGMENT, Dormant, Get
 from assimilator.tracking.fire import Fire
 from assimilator.tracking.following import TRACKED, Follower
 from assimilator.tracking.hot_spots import COARSE_PIXEL_M, DAY, ROW, Rows
@@ -32,11 +33,15 @@ _IN_THE_FUTURE = "dated more than a day in the future"
 class Tracker:
     """Holds no past hot spots but those that may yet start a fire: `route` is told the ones already seen."""
 
-    def __init__(self, options: TrackingOptions, snapshot: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, options: TrackingOptions, snapshot: dict[str, Any] | None = None, get: Get | None = None
+    ) -> None:
+        """`get` reads the files that `set_dormant` gave."""
         saved = snapshot or {}
         packed = bytes(saved.get("fires", b""))
         edges = pairwise([0, *saved.get("fire_ends", ())])
-        self._register = Register(options, (packed[start:end] for start, end in edges))
+        dormant = Dormant(get, saved.get("dormant", 0), ((saved.get("pruned_day") or 0) - 1) * DAY)
+        self._register = Register(options, (packed[start:end] for start, end in edges), dormant)
         self._candidates = Candidates(np.frombuffer(bytes(saved.get("candidates", b"")), ROW))
         self._sources = Sources(options.fixed_sources, saved.get("sources"))
         self._listings = Listings(self._register, saved.get("listings", {}))
@@ -87,6 +92,16 @@ class Tracker:
         """The fires whose status has changed. Routing goes by the observations' times, never by status."""
         return self._register.take_identities(int(now.timestamp()))
 
+    def set_dormant(self, now: datetime) -> tuple[dict[str, bytes | None], dict[str, Any]] | None:
+        """Once many fires have ended: files that hold them, and the snapshot for a tracker to replace this one."""
+        register = self._register
+        if len(ended := register.ended(int(now.timestamp()))) < FIRES_A_SEGMENT:
+            return None
+        files, segments = register.dormant.files_with(ended, bytes(self._matcher.keys))
+        for fire, _, _ in ended:
+            del register.fires[fire.id]
+        return files, self.snapshot() | {"dormant": segments, "perimeters": b""}
+
     def snapshot(self) -> dict[str, Any]:
         packed = self._register.pack()
         return {
@@ -97,6 +112,7 @@ class Tracker:
             "perimeters": bytes(self._matcher.keys),
             "listings": self._listings.snapshot(),
             "pruned_day": self._pruned_day,
+            "dormant": self._register.dormant.segments,
         }
 
     @classmethod
@@ -155,6 +171,7 @@ class Tracker:
         """Once for each day of data. It spares a further day, for overpasses that come late."""
         if time // DAY != self._pruned_day:
             self._pruned_day = time // DAY
+            self._register.dormant.prune((self._pruned_day - 1) * DAY)
             for memory in (self._register, self._candidates, self._sources, self._listings):
                 memory.prune(time - DAY)
 

@@ -19,7 +19,7 @@ from assimilator.web.season import LAST_LEAD, FireHistory
 from state import geometry
 from state.errors import StoreError
 from state.observations import iso
-from state.store import CATALOG, Store
+from state.store import CATALOG, CURRENT_CATALOG, Store
 
 STALE_AFTER = timedelta(hours=24)
 
@@ -96,12 +96,13 @@ def _as_issued(fire: Listed, issued: datetime, active: bool) -> Listed:
 class FireList:
     def __init__(self, store: Store) -> None:
         self._store, self._lock = store, threading.Lock()
-        self._by_hash: dict[int, Listed] = {}
-        self._catalog = b""
+        self._by_hash: dict[str, dict[int, Listed]] = {}  # by file, as is the next
+        self._contents: dict[str, bytes] = {}
 
     def ranked(self, status: str, at: datetime | None = None) -> list[Listed]:
         """By expected growth, then by area, with expired forecasts last. With `at`, as they were then."""
-        fires, now = self.all(), at or datetime.now(UTC)
+        fires = self.current() if status in ("active", "quiet") and at is None else self.all()
+        now = at or datetime.now(UTC)
         if at is not None:
             if status == "active":  # spares reading the maps of all the others
                 fires = [f for f in fires if (issued := f.history.issue_by(at)) and at < issued + LAST_LEAD]
@@ -109,16 +110,29 @@ class FireList:
         chosen = (fire for fire in fires if status in ("all", fire.summary.status))
         return sorted(chosen, key=lambda fire: _rank(fire.summary, now))
 
-    def all(self) -> list[Listed]:
-        with self._lock:
-            if (catalog := self._store.get(CATALOG) or b"") != self._catalog:
-                self._by_hash, self._catalog = self._read(catalog), catalog
-            return list(self._by_hash.values())
+    def current(self) -> list[Listed]:
+        """They include every fire that has not ended."""
+        return self._read(CURRENT_CATALOG) or self._read(CATALOG)
 
-    def _read(self, catalog: bytes) -> dict[int, Listed]:
-        """The catalog has a feature a line, between its first and last."""
-        lines = [line.rstrip(b",") for line in catalog.splitlines()[1:-1] if line]
-        return {hash(line): self._by_hash.get(hash(line)) or self._parse(line) for line in lines}
+    def all(self) -> list[Listed]:
+        fires = (*self._read(CATALOG), *self._read(CURRENT_CATALOG))
+        return list({fire.summary.id: fire for fire in fires}.values())
+
+    def find(self, fire_id: str) -> Listed | None:
+        found = (fire for fires in (self.current, self.all) for fire in fires() if fire.summary.id == fire_id)
+        return next(found, None)
+
+    def _read(self, key: str) -> list[Listed]:
+        """A catalog has a feature a line, between its first and last."""
+        with self._lock:
+            if (content := self._store.get(key) or b"") != self._contents.get(key):
+                lines = [line.rstrip(b",") for line in content.splitlines()[1:-1] if line]
+                known = self._by_hash.get(key, {})
+                self._by_hash[key] = {
+                    hash(line): known.get(hash(line)) or self._parse(line) for line in lines
+                }
+                self._contents[key] = content
+            return list(self._by_hash[key].values())
 
     def _parse(self, line: bytes) -> Listed:
         try:

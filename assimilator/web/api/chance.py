@@ -153,7 +153,7 @@ def _combined(viewer: Viewer, place: Geometry, copies: shapely.STRtree) -> Combi
     now = exposure.present(viewer.store)
     records = [
         FireRecord.require(viewer.store, fire.summary.id)
-        for fire in viewer.fires.all()
+        for fire in viewer.fires.current()
         if fire.summary.status not in known.ENDED and copies.query(fire.grid_area, "intersects").size
     ]
     index = PlaceIndex(np.array([np.nan]), np.array([np.nan]), np.array([place]))

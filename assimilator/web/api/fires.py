@@ -90,7 +90,7 @@ def list_fires(
 @router.get("/fires/{fire_id}")
 def get_fire(viewer: TheViewer, fire: TheFire, at: At = None) -> Fire:
     """One fire, with each model's newest forecast and running skill."""
-    listed = next((each for each in viewer.fires.all() if each.summary.id == fire.id), None)
+    listed = viewer.fires.find(fire.id)
     if listed is None:
         raise HTTPException(404, f"fire {fire.id} has no perimeter yet")
     models = {model: _newest(fire, model) for model in sorted(fire.forecasts)}
