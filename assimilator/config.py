@@ -53,6 +53,7 @@ class _File(BaseModel, frozen=True, extra="forbid"):
     store: str
     area: Area | None = None
     fire_models: tuple[str, ...] = Field(DEFAULT, min_length=1)
+    keep: tuple[str, ...] | None = Field(None, min_length=1)
     feeds: tuple[dict[str, Any], ...] = ()
     regions: tuple[dict[str, Any], ...] = ()
     watch: tuple[dict[str, Any], ...] = ()
@@ -113,7 +114,7 @@ def load(path: Path | str) -> Config:
             store=file.store if "://" in file.store else str(base / Path(file.store).expanduser()),
             area=file.area,
             feeds=feeds,
-            lineup=Lineup.named(file.fire_models, models),
+            lineup=Lineup.named(file.fire_models, models, file.keep),
             regions=regions,
             watches=watches,
             models=models,

@@ -145,7 +145,7 @@ class Engine:
                 self.pool.submit(ticket, task)
 
     def _settle_all(self, results: Sequence[Result]) -> None:
-        """Those that came back together share a commit, and so one wait for the disk. If it is refused, each has its own."""
+        """They share a commit, and so one wait for the disk. If it is refused, each gets its own."""
         for start in range(0, len(results), _MOST_A_COMMIT):
             some = results[start : start + _MOST_A_COMMIT]
             if len(some) == 1 or any(result.failure for result in some) or not self._settle_together(some):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import zip_longest
 
-from assimilator.fires import archive
+from assimilator.fires import archive, pending
 from assimilator.fires.cycle import Entry, Job
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.product import Product
@@ -67,6 +67,8 @@ def brief(
         standing=() if rebuilding else _standing(store, fire, entries, lineup),
         rasters={number: rasters.around(number, wanted) for number in numbers} if wanted else None,
         covered=wanted,
+        unkept=lineup.unkept,
+        most_members=lineup.most_members,
         suspects=suspects(fire, lineup) or {},
         unsaved=[each.step for each in unsaved],
         previous=_previous(store, fire, lineup) if may_repeat else {},
@@ -110,9 +112,9 @@ def _issue_times(
 
 def _previous(store: Store, fire: FireRecord, lineup: Lineup) -> dict[str, Product]:
     """The newest issue, as stored. A salvaged record knows too little of it."""
-    products = {}
+    products = {model: each for model, each in pending.newest(store, fire).items() if model in lineup.unkept}
     for model, newest in fire.forecasts.items():
-        if model in lineup.published and newest["issued"] == fire.issued and newest["layout"]:
+        if model in lineup.kept and newest["issued"] == fire.issued and newest["layout"]:
             with suppress(DamagedChunkError):
                 if row := _whole_row(store, newest["path"], newest["row"]):
                     facts = (
@@ -152,7 +154,8 @@ def _standing(store: Store, fire: FireRecord, entries: Sequence[Entry], lineup: 
                 )
                 for model, (path, row) in entry["rows"].items()
                 if model != BASELINE
-            },
+            }
+            | {model: row for model, row in pending.rows_of(store, entry).items() if model != BASELINE},
         )
         for entry in fire.standing
         if oldest <= entry["issued"] < iso(max(mapped))

@@ -7,8 +7,8 @@ from datetime import datetime
 
 from assimilator.fires import reissues, scoring, slots
 from assimilator.fires.knowledge import Knowledge, learn, with_layers
-from assimilator.fires.product import Product, product_of
-from assimilator.fires.scoring import BASELINE, Score, Standing, still_standing
+from assimilator.fires.product import Product, product_of, product_to_score
+from assimilator.fires.scoring import BASELINE, STANDS_FOR, Score, Standing, still_standing
 from assimilator.fires.slots import PROMPT_RETRIES, Slot
 from assimilator.fires.steps import Step
 from assimilator.fires.summary import Summary, observed_hour, summarise
@@ -44,6 +44,8 @@ class Job:
     checkpoint: bytes | None
     entries: Sequence[Entry]
     standing: Sequence[Standing] = ()
+    unkept: frozenset[str] = frozenset()
+    most_members: int | None = None
     rasters: Mapping[int, Raster] | None = None  # sent only on request: they are large and seldom needed
     covered: Grid | None = None  # the grid that the rasters were cut to
     suspects: Mapping[str, str] = field(default_factory=dict)  # models to leave out, with the cause
@@ -194,7 +196,14 @@ def _with_issue(standing: Sequence[Standing], issue: Issue) -> list[Standing]:
         if name != BASELINE
     }
     same = next((each.rows for each in standing if each.issued == issue.time), {})
-    others = [each for each in standing if each.issued != issue.time]
+    kept = {name for name, product in issue.products.items() if product.is_kept}
+    others = [
+        replace(each, rows={name: row for name, row in each.rows.items() if name in kept})
+        if issue.time - each.issued > STANDS_FOR and kept != issue.products.keys()
+        else each
+        for each in standing
+        if each.issued != issue.time
+    ]
     new = Standing(issue.time, issue.grid, {**rows, **same})
     return still_standing([*others, new], lambda each: each.issued, issue.observed_hour)
 
@@ -258,6 +267,10 @@ def _forecast(
         if forecast is not None:
             forecasts[name] = forecast
     products = {
-        name: product_of(result, scene, issued) for name, result in forecasts.items() if name in job.published
+        name: product_to_score(result, scene, issued, job.most_members, hasattr(job.models[name], "verify"))
+        if name in job.unkept
+        else product_of(result, scene, issued, job.most_members)
+        for name, result in forecasts.items()
+        if name in job.published
     }
     return Issue(issued, scene.grid, observed_hour(scene), products) if products else None

@@ -126,7 +126,7 @@ class FireDesk:
             self._next_ageing = time.monotonic() + _AGEING_S
             for record in self._intake.age(now, commit):
                 if self._live and record.status == "retired":
-                    record.standing = []
+                    publishing.stop_scoring(record, commit)
                 self._save(record, commit)
         if self._policy:
             self._thin(self._policy, now, commit)
@@ -153,7 +153,7 @@ class FireDesk:
         return record.done < record.steps and record.id not in self._waiting
 
     def _reissue(self, now: datetime, commit: Commit) -> None:
-        fires = [] if self._models_started else self._intake.start_models(self._lineup.published, now, commit)
+        fires = [] if self._models_started else self._intake.start_models(self._lineup.kept, now, commit)
         self._models_started = True
         if self._live and time.monotonic() >= self._next_reissue:
             due = self._intake.reissue(now, commit)

@@ -32,6 +32,7 @@ class Product:
     growth_ha: float  # expected within 24 hours
     diagnostics: Mapping[str, float]
     lacked: tuple[str, ...]
+    is_kept: bool = True  # if not, it has only what scores need
 
 
 def check(forecast: FireForecast, grid: Grid) -> None:
@@ -43,27 +44,17 @@ def check(forecast: FireForecast, grid: Grid) -> None:
         raise ValueError("the forecast has diverged: its probabilities are not within 0 to 1")
 
 
-def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Product:
+def product_of(
+    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None = None
+) -> Product:
     grid, chance = scene.grid, forecast.burn_probability
     areas = _area_quantiles(forecast, scene) if forecast.area_quantiles is None else forecast.area_quantiles
     fields = {
-        "burn_probability": Variable(
-            ("lead_time", "y", "x"),
-            _coded_chance(chance),
-            _described("chance that fire has reached the middle of the cell", "1", PROBABILITY_STEP),
-        ),
+        **_scored_fields(forecast, most_members),
         "arrival_time_quantile": Variable(
             ("quantile", "y", "x"),
             _arrival_quantiles(chance),
             _described("hours until the fire arrives; missing if over 72", "h", ARRIVAL_STEP),
-        ),
-        "member_arrival_hour": Variable(
-            ("member", "y", "x"),
-            forecast.arrival_hour.astype(np.uint8, copy=False),
-            {
-                "long_name": f"hours until the fire arrives, rounded up; {NEVER} if over 72",
-                "_FillValue": NEVER - 1,
-            },
         ),
         "area_quantile": Variable(
             ("lead_time", "quantile"),
@@ -85,11 +76,59 @@ def product_of(forecast: FireForecast, scene: Scene, issued: datetime) -> Produc
         variables,
         layout=hashlib.sha256(repr((grid, shapes)).encode()).hexdigest()[:12],
         growth_ha=float(chance[_DAY][~scene.burnt].sum(dtype=float) * grid.cell_ha),
-        diagnostics={
-            name: float(value) for name, value in forecast.diagnostics.items() if np.isfinite(value)
-        },
+        diagnostics=_finite(forecast.diagnostics),
         lacked=forecast.lacked,
     )
+
+
+def product_to_score(
+    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None, with_extra: bool
+) -> Product:
+    """Of a model whose maps are not kept. It scores just as `product_of` would."""
+    fields = _scored_fields(forecast, most_members)
+    if with_extra:
+        fields |= {name: Variable((), np.array(value, float)) for name, value in forecast.diagnostics.items()}
+        fields |= {name: field for name, field in forecast.extra.items() if field.dims != (name,)}
+    rows = {name: _row(name, field, scene.grid) for name, field in fields.items()}
+    packed = {name: row if isinstance(row, Packed) else Packed.of(row) for name, row in rows.items()}
+    variables = {**packed, "init_time": init_time_of(issued)}
+    return Product(variables, "", 0.0, _finite(forecast.diagnostics), forecast.lacked, is_kept=False)
+
+
+def init_time_of(issued: datetime) -> Variable:
+    attrs = {"standard_name": "forecast_reference_time"}
+    return Variable(("init_time",), np.array([to_datetime64(issued)]), attrs)
+
+
+def _finite(diagnostics: Mapping[str, float]) -> dict[str, float]:
+    return {name: float(value) for name, value in diagnostics.items() if np.isfinite(value)}
+
+
+def _scored_fields(forecast: FireForecast, most_members: int | None) -> dict[str, Variable]:
+    return {
+        "burn_probability": Variable(
+            ("lead_time", "y", "x"),
+            _coded_chance(forecast.burn_probability),
+            _described("chance that fire has reached the middle of the cell", "1", PROBABILITY_STEP),
+        ),
+        "member_arrival_hour": Variable(
+            ("member", "y", "x"),
+            _thinned(forecast.arrival_hour.astype(np.uint8, copy=False), most_members),
+            {
+                "long_name": f"hours until the fire arrives, rounded up; {NEVER} if over 72",
+                "_FillValue": NEVER - 1,
+            },
+        ),
+    }
+
+
+def _thinned(members: NDArray[np.uint8], most: int | None) -> NDArray[np.uint8]:
+    """Members at even steps of their area a day ahead, which keeps its distribution."""
+    if most is None or len(members) <= most:
+        return members
+    sizes = [(np.count_nonzero(member <= 24), np.count_nonzero(member < NEVER)) for member in members]
+    ranked = np.array(sorted(range(len(members)), key=sizes.__getitem__))
+    return members[np.sort(ranked[((np.arange(most) + 0.5) * len(members) / most).astype(int)])]
 
 
 @cache
@@ -124,9 +163,7 @@ def _row(name: str, field: Variable, grid: Grid) -> Variable | Packed:
 def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:
     geotransform = " ".join(map(str, grid.transform.to_gdal()))
     return {
-        "init_time": Variable(
-            ("init_time",), np.array([to_datetime64(issued)]), {"standard_name": "forecast_reference_time"}
-        ),
+        "init_time": init_time_of(issued),
         "lead_time": Variable(
             ("lead_time",), LEAD_HOURS, {"standard_name": "forecast_period", "units": "hours"}
         ),

@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from assimilator.fires import pending
 from assimilator.fires.cycle import Issue, Outcome
 from assimilator.fires.record import MEAN_SCORES, FireRecord
-from assimilator.fires.scoring import Score, still_standing
+from assimilator.fires.scoring import STANDS_FOR, Score, still_standing
 from assimilator.fires.summary import Summary
 from state import changes, tables
 from state.datasets import Append
@@ -35,14 +36,31 @@ def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
         record.published = record.done
         _log_updates(record, first, outcome, commit)
         _add_scores(record, outcome.scores, commit)
+        waiting = pending.keys_of(record)
         for done, update in enumerate(outcome.updates, first + 1):
             if update.verified_until:
                 record.standing = [e for e in record.standing if e["issued"] >= iso(update.verified_until)]
             if update.issue:
                 record.issued_after = done
                 _add_forecasts(record, update.issue, commit)
+        _settle_pending(record, waiting, commit)
     if outcome.summary and record.done == record.published:
         _describe(record, outcome.summary)
+
+
+def stop_scoring(record: FireRecord, commit: Commit) -> None:
+    waiting, record.standing = pending.keys_of(record), []
+    _settle_pending(record, waiting, commit)
+
+
+def _settle_pending(record: FireRecord, stored: set[str], commit: Commit) -> None:
+    """Writes only the files that are new and still wanted, and deletes those that are not."""
+    wanted = pending.keys_of(record)
+    for key in [key for key in commit.files if key.startswith(f"fires/{record.id}/pending/")]:
+        if key in stored or key not in wanted:
+            del commit.files[key]
+    for key in stored - wanted:
+        commit.delete(key)
 
 
 def _log_updates(record: FireRecord, first: int, outcome: Outcome, commit: Commit) -> None:
@@ -84,9 +102,12 @@ def _describe(record: FireRecord, summary: Summary) -> None:
 
 def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     record.issued, stored = iso(issue.time), {}
+    record.unkept = {
+        name: dict(each.diagnostics) for name, each in issue.products.items() if not each.is_kept
+    }
     for model, product in issue.products.items():
         last = record.forecasts.get(model, {"number": -1, "layout": None, "issued": None})
-        if last["issued"] == record.issued:  # the issue was repeated for a model that is new
+        if not product.is_kept or last["issued"] == record.issued:  # an issue is repeated for a new model
             continue
         number = last["number"] + (last["layout"] != product.layout)
         path = f"fires/{record.id}/forecast/{model}/{number}"
@@ -113,7 +134,13 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
         if newest["issued"] == record.issued
     }
     standing = [entry for entry in record.standing if entry["issued"] != record.issued]
+    for entry in standing:
+        if issue.time - datetime.fromisoformat(entry["issued"]) > STANDS_FOR:
+            entry.pop("pending", None)
     standing.append({"issued": record.issued, "grid": asdict(issue.grid), "rows": rows})
+    if file := pending.file_of(record.id, issue.products):
+        standing[-1]["pending"] = file[0]
+        commit.put(*file)
     record.standing = still_standing(
         standing, lambda entry: datetime.fromisoformat(entry["issued"]), issue.observed_hour
     )

@@ -47,6 +47,7 @@ class FireRecord:
     issued: str | None = None
     issued_after: int = 0  # so many steps
     forecasts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: its newest
+    unkept: dict[str, dict[str, float]] = field(default_factory=dict)  # the others' newest diagnostics
     standing: list[dict[str, Any]] = field(default_factory=list)  # forecasts that await a perimeter
     scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: running sums
     scored_until: str | None = None  # by day; None after news that may change those scores

@@ -76,7 +76,8 @@ def _sampler_health(fires: Iterable[FireRecord]) -> dict[str, dict[str, float]]:
     """By model, the median over active fires of R-hat and of the effective sample size."""
     found: dict[str, dict[str, list[float]]] = {}
     for fire in fires:
-        for model, newest in fire.forecasts.items():
-            for name in newest["diagnostics"].keys() & {"rhat", "ess"}:
-                found.setdefault(model, {}).setdefault(name, []).append(newest["diagnostics"][name])
+        kept = {model: newest["diagnostics"] for model, newest in fire.forecasts.items()}
+        for model, diagnostics in (kept | fire.unkept).items():
+            for name in diagnostics.keys() & {"rhat", "ess"}:
+                found.setdefault(model, {}).setdefault(name, []).append(diagnostics[name])
     return {model: {name: median(values) for name, values in named.items()} for model, named in found.items()}

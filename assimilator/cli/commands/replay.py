@@ -21,6 +21,9 @@ def replay(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")],
     store: StoreOption,
     models: Annotated[str | None, typer.Option(metavar="A,B", help="Run just these models.")] = None,
+    keep: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Store the maps of just these models. All are scored.")
+    ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Ignore later observations.")] = None,
     region: Annotated[
         list[str] | None, typer.Option(metavar="NAME=W,S,E,N", help="Forecast this region, not single fires.")
@@ -48,7 +51,7 @@ def replay(
     from state.store import Store
 
     logs.silence()
-    plan = _plan(models, until, region or [], forecast_from, settings, workers, reissue)
+    plan = _plan(models, keep, until, region or [], forecast_from, settings, workers, reissue)
     batch, errors = replaying.read_all(paths, options, regional=plan.lineup is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
@@ -69,6 +72,7 @@ def replay(
 
 def _plan(
     models: str | None,
+    keep: str | None,
     until: str | None,
     regions: list[str],
     forecast_from: str | None,
@@ -90,9 +94,10 @@ def _plan(
     if not regions:
         if forecast_from:
             raise InputError("--forecast-from needs --region")
-        return Plan(Lineup.named(names or DEFAULT, options), until=last, dask=dask, reissue=reissue)
-    if reissue:
-        raise InputError("--reissue is for single fires, not for a --region")
+        kept = None if keep is None else [name.strip() for name in keep.split(",")]
+        return Plan(Lineup.named(names or DEFAULT, options, kept), until=last, dask=dask, reissue=reissue)
+    if reissue or keep is not None:
+        raise InputError(f"{'--reissue' if reissue else '--keep'} is for single fires, not for a --region")
     from assimilator.regions.options import RegionOptions
 
     chosen = {
