@@ -104,13 +104,7 @@ class FolderBackend:
             os.replace(temporary, target)
 
     def _link(self, copy: Copy, path: str) -> bool:
-        if self.get(copy.source) != copy:
-            return False
-        try:
-            os.link(f"{self._root}/{copy.source}", path)
-        except OSError:  # the file system has no links, or the file has too many
-            return False
-        return True
+        return self.get(copy.source) == copy and _link(f"{self._root}/{copy.source}", path)
 
     def _create(self, dataset: str, contents: dict[str, bytes]) -> None:
         """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
@@ -119,7 +113,9 @@ class FolderBackend:
             for folder in sorted({name.rpartition("/")[0] for name in contents}):
                 _make_folder(draft + folder)
             for name, content in contents.items():
-                _write(draft + name, content)
+                source = content.source.removeprefix(dataset) if isinstance(content, Copy) else ""
+                if contents.get(source) != content or not _link(draft + source, draft + name):
+                    _write(draft + name, content)
             os.makedirs(os.path.dirname(target), exist_ok=True)
             os.rename(draft, target)
         except BaseException:
@@ -133,6 +129,14 @@ class FolderBackend:
             action(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _link(source: str, path: str) -> bool:
+    try:
+        os.link(source, path)
+    except OSError:  # the file system has no links, or the file has too many
+        return False
+    return True
 
 
 def _make_folder(path: str) -> None:

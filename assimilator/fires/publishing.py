@@ -9,10 +9,13 @@ import numpy as np
 
 from assimilator.fires import pending
 from assimilator.fires.cycle import Issue, Outcome
+from assimilator.fires.product import Product
 from assimilator.fires.record import MEAN_SCORES, FireRecord
 from assimilator.fires.scoring import STANDS_FOR, Score, still_standing
 from assimilator.fires.summary import Summary
 from state import changes, tables
+from state.backend import Copy
+from state.chunks import Packed, chunk_key
 from state.datasets import Append
 from state.observations import iso
 from state.writer import Commit
@@ -100,6 +103,13 @@ def _describe(record: FireRecord, summary: Summary) -> None:
     record.outline, record.box = summary.outline, list(summary.box)
 
 
+def _link_to_last_row(path: str, row: int, product: Product, commit: Commit) -> None:
+    for name, variable in product.variables.items():
+        key, last = (chunk_key(path, name, index, len(variable.dims)) for index in (row, row - 1))
+        if isinstance(variable, Packed) and (content := commit.files.get(key)):
+            commit.put(key, Copy.of(content, last))
+
+
 def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     record.issued, stored = iso(issue.time), {}
     record.unkept = {
@@ -114,6 +124,8 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
         row = commit.append(
             Append(path, "init_time", product.variables, {"fire": record.id, "model": model}, 64)
         )
+        if issue.is_repeat and row:
+            _link_to_last_row(path, row, product, commit)
         stored[model] = {"path": path, "row": row}
         record.forecasts[model] = {
             "path": path,
