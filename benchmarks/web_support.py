@@ -11,6 +11,7 @@ from shapely.affinity import translate
 
 from assimilator.fires.catalog import Catalog
 from assimilator.fires.record import FireRecord
+from assimilator.fires.records import Records
 from state.writer import Writer
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -36,7 +37,6 @@ def crowd(folder, like: FireRecord, count: int):
     """Adds copies of a fire's record, spread over North America. They have no datasets."""
     rng, outline = np.random.default_rng(0), shapely.geometry.shape(like.outline)
     with Writer(folder) as writer:
-        records = list(FireRecord.load_all(writer).values())
         with writer.commit() as commit:
             for number in range(count):
                 lon, lat, growth = rng.uniform(-123, -85), rng.uniform(32, 58), rng.lognormal(3, 2)
@@ -52,5 +52,5 @@ def crowd(folder, like: FireRecord, count: int):
                     forecasts={name: each | {"growth_ha": growth} for name, each in like.forecasts.items()},
                 )
                 record.save(commit)
-                records.append(record)
-            Catalog(records).write(commit, at_once=True)
+        with writer.commit() as commit:
+            Catalog(writer, Records(writer)).write(commit, at_once=True)

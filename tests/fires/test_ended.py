@@ -1,13 +1,15 @@
 """Fires that have ended leave the writer's memory, and nothing that a user sees changes."""
 
 import pytest
+import shapely
 
 from assimilator import verification
 from assimilator.fires import records
 from assimilator.fires.intake import TRACKER
 from assimilator.fires.records import Records
 from assimilator.models.persistence import Persistence
-from assimilator.tracking import dormant, tracker
+from assimilator.tracking import TrackingOptions, dormant, tracker
+from assimilator.tracking.space import Plane
 from assimilator.web.fire_list import FireList
 from state import checkpoint
 from state.observations import Batch, Detections, Perimeter, to_datetime64
@@ -56,7 +58,7 @@ def _forgetful(expected, monkeypatch):
 def test_fires_that_were_left_out_come_back_as_if_they_had_stayed(tmp_path, expected):
     assert list(replay_all(tmp_path)) == expected
     status = {f["id"]: f["properties"]["status"] for f in expected[2]["features"]}
-    assert [status[f"old-{n}"] for n in range(3)] == ["retired", "active", "active"]
+    assert [status[f"old-{n}"] for n in range(2)] == ["retired", "active"]
 
     store = run_replay(tmp_path, Batch((mapped("far", 400 * DAY, -116),)), lineup(persistence=Persistence()))
     kept, listed = Records(store), FireList(store)
@@ -67,6 +69,20 @@ def test_fires_that_were_left_out_come_back_as_if_they_had_stayed(tmp_path, expe
     assert len(listed.ranked("all")) == 9
     assert listed.find("old-0").summary.status == "retired"
     assert list(verification.problems(store)) == []
+
+
+@pytest.mark.usefixtures("_forgetful")
+def test_the_tracker_finds_a_dormant_fire_by_its_place_until_that_is_forgotten(tmp_path):
+    store = run_replay(tmp_path, next(seasons()), lineup(persistence=Persistence()))
+    snapshot = checkpoint.loads(store.get(TRACKER))
+    for days_later, found in ((0, ["old-2"]), (60, [])):
+        later = snapshot | {"pruned_day": snapshot["pruned_day"] + days_later}
+        register = tracker.Tracker(TrackingOptions(), later, store.get)._register
+        assert list(register.fires) == ["new"]
+        assert "old-2" in register.fires
+        assert [
+            fire.id for fire in register.near(*Plane(-118, 40).ball(shapely.Point(1600, 0).buffer(200)))
+        ] == found
 
 
 @pytest.mark.usefixtures("_forgetful")

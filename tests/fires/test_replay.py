@@ -158,10 +158,10 @@ def test_verify_names_a_damaged_chunk_and_a_missing_one(tmp_path):
     content = bytearray(chunk.read_bytes())
     content[len(content) // 2] ^= 1
     chunk.write_bytes(content)
-    (tmp_path / "fires/alder/observations/perimeters/geometry/0").unlink()
+    (tmp_path / "fires/alder/observations/perimeters/geometry/0.0").unlink()
     assert [problem.split("/")[-2:] for problem in verification.problems(store)] == [
         ["burn_probability", "0.0.0.0: damaged"],
-        ["geometry", "0: missing"],
+        ["geometry", "0.0: missing"],
     ]
 
 
