@@ -5,7 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from pydantic import BaseModel, Field, field_validator
 
 from assimilator import plugins
 from assimilator.cluster import DaskOptions
+from assimilator.fires.learning.options import LearningOptions
 from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.fires.retention import Retention
 from assimilator.regions.desk import model_names
@@ -59,6 +60,7 @@ class _File(BaseModel, frozen=True, extra="forbid"):
     watch: tuple[dict[str, Any], ...] = ()
     models: dict[str, dict[str, Any]] = {}
     tracking: dict[str, Any] = {}
+    learning: dict[str, Any] = {}
     dask: str | dict[str, Any] = {}
     http: dict[str, Any] | None = None
     retention: dict[str, Any] | None = None
@@ -114,7 +116,9 @@ def load(path: Path | str) -> Config:
             store=file.store if "://" in file.store else str(base / Path(file.store).expanduser()),
             area=file.area,
             feeds=feeds,
-            lineup=Lineup.named(file.fire_models, models, file.keep),
+            lineup=replace(
+                Lineup.named(file.fire_models, models, file.keep), learning=_learning(file.learning, base)
+            ),
             regions=regions,
             watches=watches,
             models=models,
@@ -160,6 +164,12 @@ def _within(place: str) -> Iterator[None]:
 def _table(place: str, kind: type[plugins.T], table: Mapping[str, Any]) -> plugins.T:
     with _within(place):
         return plugins.configure(kind, table)
+
+
+def _learning(table: Mapping[str, Any], base: Path) -> LearningOptions:
+    if isinstance(old := table.get("start_from"), str) and "://" not in old:
+        table = {**table, "start_from": str(base / Path(old).expanduser())}
+    return _table("[learning]", LearningOptions, table)
 
 
 def _watch(number: int, table: Mapping[str, Any], base: Path) -> Watch:

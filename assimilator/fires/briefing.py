@@ -33,13 +33,14 @@ def brief(
     rasters: Rasters,
     wanted: Grid | None,
     now: datetime | None,
+    most_steps: int = MOST_STEPS_A_TASK,
 ) -> Job:
     """Live, at `now`, waiting steps coalesce into one forecast. In a replay each release issues its own."""
     rebuilding = fire.done < fire.published
     last = fire.published if rebuilding else fire.steps
     # After a failure, a replay goes step by step, so that only the step at fault is held up.
     careful = "task" in fire.failures and not (rebuilding or now)
-    stop = min(last, fire.done + (1 if careful else MOST_STEPS_A_TASK))
+    stop = min(last, fire.done + (1 if careful else most_steps))
     errors = store.read(updates_path(fire.id), fire.done, stop, ["errors"])["errors"] if rebuilding else None
     stored = archive.read_steps(store, fire.id, fire.done - fire.unsaved, min(stop + 1, last))
     unsaved, stored = stored[: fire.unsaved], stored[fire.unsaved :]

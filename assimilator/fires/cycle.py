@@ -7,6 +7,7 @@ from datetime import datetime
 
 from assimilator.fires import reissues, scoring, slots
 from assimilator.fires.knowledge import Knowledge, learn, with_layers
+from assimilator.fires.learning.learner import MODEL, Guidance, Learner, Learnt
 from assimilator.fires.product import Product, product_of, product_to_score
 from assimilator.fires.scoring import BASELINE, STANDS_FOR, Score, Standing, still_standing
 from assimilator.fires.slots import PROMPT_RETRIES, Slot
@@ -53,6 +54,7 @@ class Job:
     previous: Mapping[str, Product] = field(
         default_factory=dict
     )  # of the last issue, if a reissue comes first
+    guidance: Guidance | None = None  # what other fires have taught
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,7 @@ class Outcome:
     updates: Sequence[Update]  # of the job's first entries; never empty
     summary: Summary | None
     seconds: float
+    learnt: Learnt | None = None
 
     @property
     def issued(self) -> datetime | None:
@@ -134,7 +137,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
     standing, updates, previous = list(job.standing), list[Update](), job.previous
     for step in job.unsaved:
         known, _ = learn(known, step)
-    has_news = False
+    has_news, learner = False, Learner(job.guidance)
 
     for entry in job.entries:
         after, kind = learn(known, entry.step)
@@ -158,6 +161,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
         if not is_quiet or any(slot.state is None for slot in states.values()):
             states = _update(job, entry, states, change, after.scene, only_start=is_quiet)
             has_news, previous = True, {}
+        learner.observe(entry.number, after.scene, is_retracted=known.retractions != after.retractions)
         known, issue = after, None
         if known.scene and entry.issue:
             if previous.keys() == job.published and reissues.may_repeat(known.scene, entry.issue):
@@ -166,7 +170,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
                     entry.issue, known.scene.grid, observed_hour(known.scene), products, is_repeat=True
                 )
             else:
-                issue = _forecast(job, entry, known.scene, states, entry.issue)
+                issue = _forecast(job, entry, known.scene, states, entry.issue, learner)
         previous = issue.products if issue else {}
         if issue:
             standing = _with_issue(standing, issue)
@@ -185,6 +189,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
         updates=updates,
         summary=summarise(known.scene, max(known.scene.hour, hour)) if known.scene else None,
         seconds=time.process_time() - began,
+        learnt=learner.learnt(),
     )
 
 
@@ -256,16 +261,18 @@ def _update(
 
 
 def _forecast(
-    job: Job, entry: Entry, scene: Scene, states: dict[str, Slot], issued: datetime
+    job: Job, entry: Entry, scene: Scene, states: dict[str, Slot], issued: datetime, learner: Learner
 ) -> Issue | None:
     forecasts: dict[str, FireForecast] = {}
     for name, model in job.models.items():
         peers = {peer: forecasts[peer] for peer in getattr(model, "needs", ()) if peer in forecasts}
-        outlook = Outlook(scene, max(issued.timestamp() / 3600, scene.hour), peers)
+        outlook = Outlook(scene, max(issued.timestamp() / 3600, scene.hour), peers, learner.correction)
         rng = rng_for(job.fire_id, name, entry.number, "forecast")
         states[name], forecast = slots.forecast(states[name], model, outlook, rng)
         if forecast is not None:
             forecasts[name] = forecast
+            if name == MODEL:
+                learner.note(forecast.burn_probability, scene, outlook.issue_hour)
     products = {
         name: product_to_score(result, scene, issued, job.most_members, hasattr(job.models[name], "verify"))
         if name in job.unkept

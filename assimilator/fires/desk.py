@@ -10,6 +10,7 @@ from typing import Any, cast
 from assimilator.fires import briefing, cycle, publishing, retention
 from assimilator.fires.catalog import Catalog
 from assimilator.fires.intake import Intake
+from assimilator.fires.learning.books import Learning
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.record import FireRecord
 from assimilator.fires.records import Records
@@ -57,6 +58,7 @@ class FireDesk:
         self.records = Records(store)
         self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
         self._catalog = Catalog(store, self.records)
+        self._learning = Learning(store, lineup, live, reissues=reissue_until is not None)
         self._waiting: dict[str, float] = {}  # since when
         self._raster_requests: dict[str, Grid] = {}
         self._to_thin: list[str] = []
@@ -69,6 +71,8 @@ class FireDesk:
             self._enqueue(record)
 
     def accept(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
+        self._learning.inherit(commit)
+        self._learning.expect()
         steps_before = {fire_id: record.steps for fire_id, record in self.records.items()}
         for record in self._intake.accept(feed, batch, now, commit, self._reissue_until):
             if record.steps > steps_before.get(record.id, 0):
@@ -82,7 +86,8 @@ class FireDesk:
                 self._waiting, key=lambda key: self._waiting[key] - HEAD_START_S * self.records[key].growing
             )
         # Longest first, so that a replay does not end with one worker busy.
-        return sorted(self._waiting, key=lambda key: self.records[key].done - self.records[key].steps)
+        waiting = (self.records[key] for key in self._waiting)
+        return self._learning.ready(sorted(waiting, key=lambda fire: fire.done - fire.steps))
 
     def backlog(self, now: datetime) -> int:
         return sum(self.records[fire_id].steps - self.records[fire_id].done for fire_id in self._waiting)
@@ -90,9 +95,15 @@ class FireDesk:
     def job(self, subject: str, now: datetime) -> Callable[[], Any]:
         record, wanted = self.records[subject], self._raster_requests.pop(subject, None)
         job = briefing.brief(
-            self._store, record, self._lineup, self._intake.rasters, wanted, now if self._live else None
+            self._store,
+            record,
+            self._lineup,
+            self._intake.rasters,
+            wanted,
+            now if self._live else None,
+            self._learning.free_steps(record),
         )
-        return partial(cycle.run, job)
+        return partial(cycle.run, self._learning.guided(record, job))
 
     def finish(self, subject: str, outcome: Any, commit: Commit) -> None:
         record = self.records[subject]
@@ -106,6 +117,7 @@ class FireDesk:
             record.done, record.unsaved, record.rebuilds = 0, 0, record.rebuilds + 1
         else:
             self._publish(record, outcome, commit)
+            self._learning.finish(record, outcome.learnt, commit)
         self._save(record, commit)
 
     def fail(self, subject: str, cause: str, commit: Commit) -> None:
@@ -114,12 +126,14 @@ class FireDesk:
             "count": record.failures.get("task", {}).get("count", 0) + 1,
             "cause": cause,
         }
+        self._learning.moved(record)
         if briefing.suspects(record, self._lineup) is None:
             record.waiting_since = None
             self._waiting.pop(subject, None)  # parked until its next observation, or a restart
         self._save(record, commit)
 
     def tidy(self, now: datetime, commit: Commit) -> None:
+        self._learning.inherit(commit)
         self._reissue(now, commit)
         idle = not self._waiting
         if time.monotonic() >= self._next_ageing:
@@ -160,6 +174,7 @@ class FireDesk:
             self._next_reissue = time.monotonic() + (0 if due else _REISSUE_S)
             fires += due
         for record in fires:
+            self._learning.expect()
             self._enqueue(record)
             self._save(record, commit)
 

@@ -1,11 +1,12 @@
 """Which fire models run, and in what order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from assimilator import plugins
+from assimilator.fires.learning.options import LearningOptions
 from assimilator.models.interface import AnyFireModel
 from state.errors import InputError
 
@@ -19,6 +20,7 @@ class Lineup:
     published: frozenset[str]  # those that are scored
     unkept: frozenset[str] = frozenset()  # and of them, those whose maps are not stored
     most_members: int | None = None  # that a forecast stores
+    learning: LearningOptions = field(default_factory=LearningOptions)
 
     @property
     def kept(self) -> frozenset[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from assimilator.models.across_fires.correction import NO_CORRECTION, Correction
 from assimilator.models.scene import Change, Scene
 from state.variable import Variable
 
@@ -46,6 +47,7 @@ class Outlook:
     scene: Scene
     issue_hour: float  # `scene.hour` in a replay. Live it is later, and by years for an old file
     peers: Mapping[str, FireForecast] = field(default_factory=dict)  # of those in `needs` that did not fail
+    correction: Correction = NO_CORRECTION  # what `front` has needed on other fires of this source and region
 
 
 class FireModel(Protocol[State]):

@@ -37,6 +37,12 @@ def replay(
     reissue: Annotated[
         bool, typer.Option("--reissue", help="Also reissue forecasts on the clock, as the service does.")
     ] = False,
+    no_learning: Annotated[
+        bool, typer.Option("--no-learning", help="Carry nothing over from one fire to the next.")
+    ] = False,
+    learn_from: Annotated[
+        str | None, typer.Option(metavar="STORE", help="Start from what another store has learnt.")
+    ] = None,
     workers: Workers = None,
     credit: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="Whom the map and exports credit for the files.")
@@ -52,6 +58,7 @@ def replay(
 
     logs.silence()
     plan = _plan(models, keep, until, region or [], forecast_from, settings, workers, reissue)
+    plan = _with_learning(plan, not no_learning, learn_from)
     batch, errors = replaying.read_all(paths, options, regional=plan.lineup is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
@@ -109,6 +116,15 @@ def _plan(
         for name, box in map(parse_region, regions)
     ]
     return Plan(None, [plugins.configure(RegionOptions, table) for table in tables], options, last, dask)
+
+
+def _with_learning(plan: "Plan", enabled: bool, start_from: str | None) -> "Plan":
+    from assimilator.fires.learning.options import LearningOptions
+
+    if start_from is not None and not (enabled and plan.lineup):
+        raise InputError("--learn-from goes with neither --no-learning nor --region")
+    learning = LearningOptions(enabled=enabled, start_from=start_from)
+    return replace(plan, lineup=plan.lineup and replace(plan.lineup, learning=learning))
 
 
 def _has_work(batch: "Batch", plan: "Plan") -> bool:

@@ -1,6 +1,6 @@
 """`start`, `update` and `forecast`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -44,6 +44,10 @@ class Front:
         coefficients = belief.coefficients(self._fitted.effects)
         chances = chances_of(scene, self._fitted, coefficients, outlook.issue_hour)
         burned = chances.if_alive * np.float32(chances.alive)
+        if any(outlook.correction):
+            burned = outlook.correction.of_chance(burned)
+            alive = max(chances.alive, float(burned[-1].max(where=~scene.burnt, initial=1e-9)))
+            chances = replace(chances, alive=alive, if_alive=np.minimum(burned / np.float32(alive), 1))
         for earlier, later in pairwise(burned):
             np.maximum(earlier, later, out=later)  # against rounding
         burned[:, scene.burnt] = 1
@@ -51,7 +55,8 @@ class Front:
             burned,
             members_of(scene, chances, self._fitted.shared_noise, self.members, rng),
             diagnostics=chances.diagnostics
-            | {"level": coefficients["level"] + coefficients["spell"], "unusual": belief.unusual},
+            | {"level": coefficients["level"] + coefficients["spell"], "unusual": belief.unusual}
+            | {"learnt_level": outlook.correction.level, "learnt_slope": outlook.correction.slope},
             lacked=_lacked(scene, outlook.issue_hour, chances.diagnostics["weather_hours"]),
         )
 

@@ -1,0 +1,1 @@
+"""Carries what one fire teaches to the next, through the cycle and the store."""
