@@ -9,12 +9,13 @@ _FIRES_SHOWN = 30
 
 @app.command()
 def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
-    """Show the daemon's health, its feeds and fires, failures, and what was set aside."""
+    """Show the daemon's health, its feeds and fires, what it has learnt, failures, and what was set aside."""
     from assimilator import reports
     from assimilator.cli.display import printable, show_table
+    from assimilator.fires.learning import summary as learning
     from state.store import Store
 
-    report = reports.status(Store(store))
+    report = reports.status(Store(store)) | {"learnt": learning.statuses(Store(store))}
     if as_json:
         print(json.dumps(report, allow_nan=False))
         return
@@ -33,6 +34,7 @@ def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
     ]
     shown = [{key: value for key, value in fire.items() if key != "lacked"} for fire in newest]
     show_table(f"Fires (the newest {len(shown)} of {counts.total()})", shown)
+    show_table("Learnt across fires (changes to the log-odds of burning)", report["learnt"])
     show_table("Regions", report["regions"])
     show_table("Failures", report["failures"])
     show_table("Undelivered alerts", report["undelivered_alerts"])
