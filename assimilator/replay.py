@@ -10,8 +10,10 @@ from assimilator import credits
 from assimilator.cluster import DaskOptions
 from assimilator.engine import Engine
 from assimilator.fires import releases
+from assimilator.fires.daily_desk import DailyScoreDesk
 from assimilator.fires.desk import FireDesk
 from assimilator.fires.lineup import Lineup
+from assimilator.fires.received import received
 from assimilator.plugins import ModelOptions
 from assimilator.pool import Pool
 from assimilator.regions.desk import RegionDesk
@@ -21,6 +23,7 @@ from feeds import files
 from feeds.files.problems import NoPerimeters
 from state.errors import InputError
 from state.observations import Batch, SetAside
+from state.store import CATALOG, Store
 from state.writer import Writer
 
 FEED = "replay"
@@ -45,6 +48,9 @@ def read_all(
     """What could be read, and a line for each file that could not. A region has no use for outlines."""
     batches, errors = [], []
     for given in paths:
+        if all(Path(given, name).is_file() for name in (CATALOG, ".zattrs")):
+            batches.append(received(Store(given)))
+            continue
         try:
             found = files.find([given])
         except InputError as error:
@@ -97,7 +103,8 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[Engine]:
         if plan.lineup is None:
             return {"regions": RegionDesk(writer, plan.regions, plan.model_options, live=False)}
         reissue_until = min(now, end) if plan.reissue else None
-        return {"fires": FireDesk(writer, plan.lineup, live=False, reissue_until=reissue_until)}
+        fires = FireDesk(writer, plan.lineup, live=False, reissue_until=reissue_until)
+        return {"fires": fires, "scores": DailyScoreDesk(writer, fires, plan.lineup.kept, live=False)}
 
     with Writer(store) as writer, Pool(plan.dask) as pool:
         engine = Engine(writer, pool, open_desks, clock=lambda: now)

@@ -8,6 +8,7 @@ from typing import Any
 from assimilator import set_aside
 from assimilator.fires.record import MEAN_SCORES, FireRecord
 from assimilator.service import vitals
+from assimilator.verification import totals
 from assimilator.watch.ledger import undelivered
 from state.observations import iso
 from state.store import Store
@@ -17,12 +18,21 @@ _SET_ASIDE_SHOWN = 20
 
 
 def scores(store: Store, fire_id: str | None = None) -> dict[str, list[Row]]:
-    if fire_id is not None:
-        return {"fires": fire_scoreboard([FireRecord.require(store, fire_id)]), "regions": []}
+    fires = FireRecord.load_all(store).values() if fire_id is None else [FireRecord.require(store, fire_id)]
     return {
-        "fires": fire_scoreboard(FireRecord.load_all(store).values()),
-        "regions": _regions(store, "scoreboard"),
+        "fires": fire_scoreboard(fires),
+        "daily": daily_scoreboard(fires),
+        "regions": _regions(store, "scoreboard") if fire_id is None else [],
     }
+
+
+def daily_scoreboard(fires: Iterable[FireRecord]) -> list[Row]:
+    """Fires that an agency maps stay apart from those drawn from hot spots, whose growth is another thing."""
+    return totals.pooled(
+        sums | {"perimeters": "mapped" if fire.aliases else "tracked"}
+        for fire in fires
+        for sums in fire.daily_scores
+    )
 
 
 def fire_scoreboard(fires: Iterable[FireRecord]) -> list[Row]:

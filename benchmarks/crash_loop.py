@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator import logs, verification
+from assimilator import integrity, logs
 from assimilator.cluster import DaskOptions
 from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.replay import Plan, replay
@@ -71,7 +71,7 @@ def survive(folder: Path, lineup: Lineup, kills: int, perimeters: int = 8, seed:
         done.set()
         reads, faults = reports.get()
         reader.join()
-        faults += list(verification.problems(Store(store)))
+        faults += list(integrity.problems(Store(store)))
         if life.exitcode != 0 or not expected or fingerprint(store) != expected:
             faults.append(f"{store.name} differs from the unbroken run")
         verdict.stores, verdict.reads = verdict.stores + 1, verdict.reads + reads

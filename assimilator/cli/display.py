@@ -34,6 +34,10 @@ def show_table(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def show_scores(scores: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
+    daily = [{key: row[key] for key in row if key != "reliability"} for row in scores["daily"]]
+    show_table("Each day's fire forecasts, whether the fire grew or not", daily)
+    if daily:
+        print("Skill is over no growth. Burned over stated should be 1, and the reliability gap 0.")
     show_table("Fire forecasts", scores["fires"])
     if scores["fires"]:
         print("Brier skill is the median fire's, on unburnt ground; 0 is no better than persistence.")

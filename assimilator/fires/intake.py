@@ -70,7 +70,9 @@ class Intake:
             record = self._records[fire_id]
             record.merged_at, record.scored_until = iso(routing.merged[fire_id]), None
         drawn = (item for items in news.values() for item in items if isinstance(item, Perimeter))
-        self.polls.add([now] if self._live else map(release_of, (*drawn, *routing.incidents)), commit)
+        self.polls.add(
+            [now] if self._live else [*map(release_of, drawn), *map(release_of, routing.incidents)], commit
+        )
         for fire_id, weather in self._share_weather(batch.weather, news):
             news.setdefault(fire_id, []).append(weather)
         steps = {key: group_steps(items, now if self._live else None) for key, items in news.items()}

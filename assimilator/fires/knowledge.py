@@ -93,7 +93,8 @@ def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     hour = step.time.timestamp() / 3600
     latest = max(hour, step.released.timestamp() / 3600)  # a wrong time zone can date a row later
     mapped = [p for p in step.perimeters if is_mapping(p) or known.scene is None]
-    listed = [min(item.time.timestamp() / 3600, latest) for item in (*step.perimeters, *step.incidents)]
+    times = [p.time for p in step.perimeters] + [incident.time for incident in step.incidents]
+    listed = [min(time.timestamp() / 3600, latest) for time in times]
     kind: ChangeKind = "hot_spots" if len(step.detections) else "unchanged" if listed else "inputs"
     reports = _reports_after(known, step, listed)
     if mapped:

@@ -52,7 +52,7 @@ class Rasters:
                 continue
             row: dict[str, Any] = {"layer": raster.layer, "fire": raster.fire_id or "", "digest": digest}
             row |= dict(zip(("west", "south", "east", "north"), box, strict=True))
-            commit.append(tables.raster_rows(_path(self.count), raster))
+            commit.append(tables.raster_rows(path_of(self.count), raster))
             commit.append(tables.records(INDEX, [row]))
             self._remember(row)
         return refused
@@ -68,7 +68,7 @@ class Rasters:
 
     def around(self, number: int, grid: Grid) -> Raster:
         """The raster cut to a grid, with a margin."""
-        raster = tables.read_raster(self._store, _path(number))
+        raster = tables.read_raster(self._store, path_of(number))
         west, south, east, north = transform_bounds(grid.crs, raster.crs, *grid.bounds)
         if west > east or not np.isfinite([west, south, east, north]).all():
             return raster
@@ -93,7 +93,7 @@ class Rasters:
         self.count += 1
 
 
-def _path(number: int) -> str:
+def path_of(number: int) -> str:
     return f"inputs/rasters/{number}"
 
 

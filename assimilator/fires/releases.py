@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.fires.steps import release_of
+from assimilator.fires.steps import Observation, release_of
 from state.observations import Batch, Detections, Incident, Perimeter, to_datetime, to_datetime64
 
 LONGEST_OVERPASS_S = 600
@@ -53,9 +53,8 @@ def known_by(batch: Batch, until: datetime) -> Batch:
 def last_release(batch: Batch) -> datetime | None:
     stated = batch.detections.first_seen[~np.isnat(batch.detections.first_seen)]
     times = [to_datetime(stated.max())] if stated.size else []
-    return max(
-        [*times, *map(release_of, (*batch.perimeters, *batch.incidents, *batch.weather))], default=None
-    )
+    others: list[Observation] = [*batch.perimeters, *batch.incidents, *batch.weather]
+    return max([*times, *map(release_of, others)], default=None)
 
 
 def _dated(item: Report) -> Report:

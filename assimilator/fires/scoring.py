@@ -14,12 +14,12 @@ from assimilator.fires.knowledge import Knowledge
 from assimilator.fires.product import PROBABILITY_STEP
 from assimilator.models.interface import LEAD_HOURS, NEVER, AnyFireModel
 from assimilator.models.scene import Scene
+from assimilator.verification.reliability import Counts, counts_of
 from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid
 
 BASELINE = "persistence"
 SCORED = ("burn_probability", "member_arrival_hour")
-RELIABILITY_EDGES = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
 GROWTH_CLASSES = np.array([0.001, 0.01, 0.03, 0.1, 0.3, 1.0])
 """The edges of the RPS's ordered classes: new ground as a share of the area burnt before."""
 STANDS_FOR = timedelta(days=4)  # the last lead, and a day for the perimeter to be published
@@ -40,7 +40,7 @@ class Standing:
 @dataclass(frozen=True, eq=False)
 class Score:
     row: dict[str, Any]  # of the fire's scores table
-    reliability: NDArray[np.float64]  # (3, bin): cells, their summed chances, and how many burned
+    reliability: Counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def score(
     for name, row in standing.rows.items():
         try:
             members = row["member_arrival_hour"].unpack().values[0].reshape(-1, truth.unburnt.size)
-            chance = _chance(row["burn_probability"], lead)
+            chance = chance_at(row["burn_probability"].unpack().values[0], lead)
         except (KeyError, DamagedChunkError):  # thinned, or for `verify` to report
             continue
         reached = members.compress(truth.unburnt.ravel(), axis=1) <= min(round(lead), NEVER - 1)
@@ -97,8 +97,9 @@ def _truth(grid: Grid, before: Knowledge, after: Knowledge) -> _Truth:
     return _Truth(~burnt, outcome[~burnt], off_grid, grid.cell_ha)
 
 
-def _chance(packed: Packed, lead: float) -> NDArray[np.float64]:
-    cube = packed.unpack().values[0]
+def chance_at(cube: NDArray[np.uint16], lead: float) -> NDArray[np.float64]:
+    """From a stored `burn_probability`: linear between its leads, and level after the last."""
+    lead = min(lead, LEAD_HOURS[-1])
     upper = int(np.searchsorted(LEAD_HOURS, lead))
     weight = (lead - LEAD_HOURS[upper - 1]) / (LEAD_HOURS[upper] - LEAD_HOURS[upper - 1])
     return ((1 - weight) * cube[upper - 1] + weight * cube[upper]) * PROBABILITY_STEP
@@ -123,9 +124,7 @@ def _score(chance: NDArray[np.float64], reached: NDArray[np.bool_], truth: _Trut
         "rps": float(scores.rps(classes, np.digitize(growth, edges))),
         "state_rps": np.nan,
     }
-    which = np.digitize(chance, RELIABILITY_EDGES[1:-1])
-    bins = [np.bincount(which, weights, RELIABILITY_EDGES.size - 1) for weights in (None, chance, truth.grew)]
-    return Score(row, np.array(bins, dtype=float))
+    return Score(row, counts_of(chance, truth.grew))
 
 
 def _state_rps(

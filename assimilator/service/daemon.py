@@ -14,6 +14,7 @@ from assimilator import config as configuration
 from assimilator import credits
 from assimilator.config import FeedConfig
 from assimilator.engine import Engine
+from assimilator.fires.daily_desk import DailyScoreDesk
 from assimilator.fires.desk import FireDesk
 from assimilator.fires.record import FireRecord
 from assimilator.fires.retention import Retention
@@ -138,7 +139,8 @@ class Daemon:
         watch = WatchDesk(store, config.watches, self._courier)
         listeners = [self._monitor.on_forecast, watch.on_forecast]
         fires = FireDesk(store, config.lineup, True, config.tracking, config.retention, listeners)
-        desks: dict[str, Desk] = {"fires": fires, "watch": watch}
+        scores = DailyScoreDesk(store, fires, config.lineup.kept, live=True)
+        desks: dict[str, Desk] = {"fires": fires, "watch": watch, "scores": scores}
         if config.regions:
             # Regions are due once a month, and would never get a turn behind a season's fires.
             desks = {"regions": RegionDesk(store, config.regions, config.models, live=True), **desks}

@@ -1,15 +1,15 @@
 """The scores of `assimilator scores`, with what a reliability diagram needs."""
 
 from collections.abc import Collection
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from assimilator import reports
 from assimilator.fires.record import FireRecord
-from assimilator.fires.scoring import RELIABILITY_EDGES
 from assimilator.regions import summary
+from assimilator.verification.reliability import bins_of
 from state.store import Store
 
 
@@ -35,6 +35,21 @@ class FireScore(BaseModel):
     reliability: list[ReliabilityBin] = Field(description="Pooled over fires, without empty bins")
 
 
+class DailyScore(BaseModel):
+    perimeters: Literal["mapped", "tracked"] = Field(description="By an agency, or from hot spots alone")
+    lead_hours: int
+    model: str
+    fires: int
+    days: int = Field(description="Summed over fires")
+    missing: int = Field(description="Days on which no forecast stood, so that all growth was missed")
+    still: float = Field(description="The share of days with under a hectare of growth")
+    skill: float | None = Field(description="Brier skill over no growth, on unburnt ground")
+    burned_over_stated: float | None = Field(description="Over 1, the model understates growth")
+    wasted: float | None = Field(description="The share of stated growth that fell on still days")
+    reliability_gap: float | None = Field(description="The largest among the bins that are well filled")
+    reliability: list[ReliabilityBin]
+
+
 class RegionScore(BaseModel):
     region: str
     target: str
@@ -43,6 +58,7 @@ class RegionScore(BaseModel):
     score: str = Field(description="rps or crps")
     value: float | None
     skill: float | None = Field(description="Over climatology")
+    fair_skill: float | None = Field(description="Over a climatology not charged for its short record")
     brier: float | None
     brier_skill: float | None
     auc: float | None
@@ -50,12 +66,18 @@ class RegionScore(BaseModel):
 
 class Scoreboard(BaseModel):
     fires: list[FireScore]
+    daily: list[DailyScore] = []
     regions: list[RegionScore] = []
 
 
 def scoreboard_of(store: Store) -> Scoreboard:
     regions = [RegionScore(**row) for row in summary.scoreboard(store)]
-    return Scoreboard(fires=fire_scores(FireRecord.load_all(store).values()), regions=regions)
+    fires = FireRecord.load_all(store).values()
+    return Scoreboard(fires=fire_scores(fires), daily=daily_scores(fires), regions=regions)
+
+
+def daily_scores(fires: Collection[FireRecord]) -> list[DailyScore]:
+    return [DailyScore(**row) for row in reports.daily_scoreboard(fires)]
 
 
 def fire_scores(fires: Collection[FireRecord]) -> list[FireScore]:
@@ -66,10 +88,4 @@ def fire_scores(fires: Collection[FireRecord]) -> list[FireScore]:
 
 def _bins(fires: Collection[FireRecord], model: str) -> list[ReliabilityBin]:
     sums = np.sum([fire.scores[model]["reliability"] for fire in fires if model in fire.scores], axis=0)
-    return [
-        ReliabilityBin(low=low, high=high, cells=cells, forecast=chances / cells, observed=burned / cells)
-        for (low, high), (cells, chances, burned) in zip(
-            pairwise(RELIABILITY_EDGES), sums.T.tolist(), strict=True
-        )
-        if cells
-    ]
+    return [ReliabilityBin.model_validate(point) for point in bins_of(sums)]

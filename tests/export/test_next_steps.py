@@ -12,7 +12,7 @@ import rioxarray  # noqa: F401  (registers `.rio`)
 import xarray as xr
 
 import assimilator
-from assimilator import verification
+from assimilator import integrity
 from state import migrations
 from state.store import FORMAT_VERSION, Store
 from state.writer import Writer
@@ -101,7 +101,7 @@ def test_a_migration_that_was_cut_short_is_finished(first_format, monkeypatch):
     with Writer(first_format) as writer:
         migrations._STEPS[1](writer)
         assert "_CRS" not in writer.layout(FIRE).attrs("burn_probability")
-        assert list(verification.problems(writer)) == []
+        assert list(integrity.problems(writer)) == []
 
 
 def test_a_region_of_the_first_format_gains_a_grid_mapping(store, first_format):

@@ -3,7 +3,7 @@
 import pytest
 import shapely
 
-from assimilator import verification
+from assimilator import integrity
 from assimilator.fires import records
 from assimilator.fires.intake import TRACKER
 from assimilator.fires.records import Records
@@ -68,7 +68,7 @@ def test_fires_that_were_left_out_come_back_as_if_they_had_stayed(tmp_path, expe
     assert {fire.summary.id for fire in listed.ranked("active")} == {"far", "old-3-2025"}
     assert len(listed.ranked("all")) == 9
     assert listed.find("old-0").summary.status == "retired"
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []
 
 
 @pytest.mark.usefixtures("_forgetful")

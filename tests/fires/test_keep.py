@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from assimilator import reports, verification
+from assimilator import integrity, reports
 from assimilator.cluster import DaskOptions
 from assimilator.fires import product
 from assimilator.fires.lineup import STORED_MEMBERS, Lineup
@@ -27,12 +27,12 @@ def test_a_model_that_is_not_kept_learns_and_scores_the_same_step_by_step(tmp_pa
         kept = run_replay(tmp_path / "one", growing()[:count], ONE)
     assert kept.children("fires/alder/forecast") == ["other"]
     assert list(kept.json("catalog.geojson")["features"][0]["properties"]["forecasts"]) == ["other"]
-    assert reports.scores(kept) == reports.scores(whole)
+    assert reports.scores(kept)["fires"] == reports.scores(whole)["fires"]
     assert {row["model"]: row["forecasts"] for row in reports.scores(kept)["fires"]} == dict.fromkeys(
         ALL.models, 3
     )
     assert len(kept.children("fires/alder/pending")) == 1
-    assert list(verification.problems(kept)) == []
+    assert list(integrity.problems(kept)) == []
 
 
 def test_the_forecasts_that_await_a_perimeter_do_not_pile_up(tmp_path):

@@ -6,7 +6,7 @@ import pyproj
 import pytest
 import xarray as xr
 
-from assimilator import reports, verification
+from assimilator import integrity, reports
 from assimilator.fires import archive
 from assimilator.fires.lineup import Lineup
 from assimilator.simulation import SimulatedFire
@@ -86,10 +86,10 @@ def test_a_corrupt_checkpoint_is_rebuilt_from_the_observations(tmp_path, damaged
     run_replay(tmp_path / "whole", growing())
     store = run_replay(tmp_path / "hurt", growing()[:3])
     (tmp_path / "hurt" / damaged).write_bytes(b"rubbish")
-    assert [problem.partition(":")[0] for problem in verification.problems(store)] == [damaged]
+    assert [problem.partition(":")[0] for problem in integrity.problems(store)] == [damaged]
     run_replay(tmp_path / "hurt", growing())
     assert fingerprint(tmp_path / "hurt") == fingerprint(tmp_path / "whole")
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []
 
 
 def test_a_damaged_record_is_made_anew_and_no_forecast_is_lost_or_repeated(tmp_path):
@@ -97,7 +97,7 @@ def test_a_damaged_record_is_made_anew_and_no_forecast_is_lost_or_repeated(tmp_p
     (tmp_path / "fires/alder/fire.json").write_bytes(b"rubbish")
     store = run_replay(tmp_path, growing())
     assert issue_hours(store) == [0, 12, 24, 36]
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []
 
 
 def test_fires_whose_outcomes_cannot_be_stored_do_not_retry_for_ever(tmp_path):
@@ -159,7 +159,7 @@ def test_verify_names_a_damaged_chunk_and_a_missing_one(tmp_path):
     content[len(content) // 2] ^= 1
     chunk.write_bytes(content)
     (tmp_path / "fires/alder/observations/perimeters/geometry/0.0").unlink()
-    assert [problem.split("/")[-2:] for problem in verification.problems(store)] == [
+    assert [problem.split("/")[-2:] for problem in integrity.problems(store)] == [
         ["burn_probability", "0.0.0.0: damaged"],
         ["geometry", "0.0: missing"],
     ]

@@ -41,7 +41,8 @@ def still_fire(days):
 
 
 def column(store, name):
-    return store.read("fires/alder/forecast/buffer/0", names=[name])[name].tolist()
+    folder = "fires/alder/forecast/buffer"
+    return [row for n in store.children(folder) for row in store.read(f"{folder}/{n}", names=[name])[name]]
 
 
 def work(desk, writer, now):
@@ -95,9 +96,9 @@ def test_a_still_fire_is_reissued_until_it_retires_at_ever_less_cost(tmp_path):
     store = run_replay(tmp_path, still_fire(25), lineup(buffer=Counting()), reissue=True)
     hours = issue_hours(store)
     assert hours == [3, *range(6, 55, 6), *range(72, 20 * 24 + 1, 24)]
-    assert column(store, "updates")[-1] == 5  # after 1, 2, 4, 8 and 16 days unchanged
+    assert column(store, "updates")[-1] == 6  # after 1, 2, 4, 8 and 16 days unchanged, and for a smaller grid
     assert sorted(set(column(store, "asked")))[-3:] == [11 * 24, 17 * 24, 18 * 24]  # 17 follows an update
-    maps = store.read("fires/alder/forecast/buffer/0", names=["burn_probability"])["burn_probability"]
+    maps = column(store, "burn_probability")
     assert (maps[-1] == maps[hours.index(18 * 24)]).all()
     assert (maps[-1] != maps[hours.index(17 * 24)]).any()
 

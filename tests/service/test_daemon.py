@@ -9,7 +9,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from assimilator import reports, verification
+from assimilator import integrity, reports
 from assimilator.fires import archive
 from assimilator.fires.record import FireRecord
 from state.store import Store
@@ -60,7 +60,7 @@ def test_a_dropped_file_yields_a_forecast_that_the_next_one_scores(service):
         "buffer",
     }
     assert store.rows("fires/alder/updates") == 3
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []
 
 
 def test_once_finishes_the_work_names_a_failed_feed_and_repeats_nothing(service):
@@ -126,7 +126,7 @@ def test_retention_thins_old_maps_and_keeps_observations_and_scores(service, pol
     assert present.nonzero()[0].tolist() == [*kept, *range(7, 16)]
     assert forecast.area_quantile.notnull().all()
     assert (len(archive.fire_perimeters(store, "alder")), store.rows("fires/alder/scores")) == (16, 30)
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []
     assert (
         json.loads((service.store / "catalog.geojson").read_text())["features"][0]["properties"]["status"]
         == "retired"

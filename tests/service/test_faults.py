@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from assimilator import reports, verification
+from assimilator import integrity, reports
 from assimilator.fires import archive, briefing
 from benchmarks.crash_loop import survive
 from benchmarks.stores import fingerprint, read_newest_forecasts
@@ -96,7 +96,7 @@ def test_a_disk_that_takes_no_more_stops_nothing_but_writing(service):
     eventually(lambda: service.get("/healthz").status_code == 200)
     service.stop()
     assert len(archive.fire_perimeters(Store(service.store), "alder")) == 2
-    assert list(verification.problems(Store(service.store))) == []
+    assert list(integrity.problems(Store(service.store))) == []
 
 
 def test_polling_and_forecasting_go_on_when_the_clock_jumps_ahead_and_back(service):

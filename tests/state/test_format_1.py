@@ -12,7 +12,7 @@ import pytest
 import rasterio
 import xarray as xr
 
-from assimilator import reports, verification
+from assimilator import integrity, reports
 from assimilator.fires import archive
 from assimilator.models.persistence import Persistence
 from state.folder import FolderBackend
@@ -78,12 +78,12 @@ def test_a_migration_that_is_cut_short_again_and_again_changes_no_value(tmp_path
             assert cuts < 500
     assert cuts > 3
     assert tables(store) == before
-    assert list(verification.problems(Store(store))) == []
+    assert list(integrity.problems(Store(store))) == []
 
 
 def test_a_format_1_store_opens_and_carries_on(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("format_1.zip"), tmp_path)
-    assert list(verification.problems(Store(tmp_path))) == []
+    assert list(integrity.problems(Store(tmp_path))) == []
     assert reports.scores(Store(tmp_path))["fires"][0]["forecasts"] == 2
 
     store = run_replay(tmp_path, growing(), lineup(persistence=Persistence()))
@@ -91,4 +91,4 @@ def test_a_format_1_store_opens_and_carries_on(tmp_path):
     status = reports.status(store)
     assert (status["failures"], status["fires"][0]["area_ha"]) == ([], pytest.approx(1960, rel=0.01))
     assert reports.scores(store)["fires"][0]["forecasts"] == 3
-    assert list(verification.problems(store)) == []
+    assert list(integrity.problems(store)) == []

@@ -5,7 +5,7 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from assimilator import verification
+from assimilator import integrity
 from state import s3, tables
 from state.errors import StoreError
 from state.store import Store
@@ -57,7 +57,7 @@ def test_a_resumed_replay_on_s3_equals_one_in_a_folder(bucket, tmp_path):
     assert remote.json("catalog.geojson") == local.json("catalog.geojson")
     for path in ("fires/alder/forecast/buffer/0", "fires/alder/scores"):
         assert remote.open(path).load().identical(local.open(path).load())
-    assert list(verification.problems(remote)) == []
+    assert list(integrity.problems(remote)) == []
 
 
 def test_an_append_fetches_nothing_and_arrays_own_metadata_follows_even_after_a_crash(server, bucket):

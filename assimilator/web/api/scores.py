@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from assimilator.web.api.parameters import TheFire, TheViewer
-from assimilator.web.scoreboard import Scoreboard, fire_scores
+from assimilator.web.scoreboard import Scoreboard, daily_scores, fire_scores
 
 router = APIRouter(tags=["scores"])
 
@@ -17,4 +17,4 @@ def get_scores(viewer: TheViewer) -> Scoreboard:
 @router.get("/fires/{fire_id}/scores")
 def get_fire_scores(fire: TheFire) -> Scoreboard:
     """Each model on one fire."""
-    return Scoreboard(fires=fire_scores([fire]))
+    return Scoreboard(fires=fire_scores([fire]), daily=daily_scores([fire]))

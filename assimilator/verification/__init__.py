@@ -1,0 +1,1 @@
+"""How forecasts are scored. Knows no store, clock or dask."""
