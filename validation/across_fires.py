@@ -25,10 +25,8 @@ from assimilator.models.across_fires.correction import Correction
 from assimilator.models.across_fires.lessons import Teacher
 from assimilator.models.across_fires.trials import Trial
 from assimilator.models.scene import Scene
+from assimilator.verification import reliability
 from state.store import Store
-
-EDGES = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
-LEAST_CELLS, LEAST_FIRES = 2000, 10  # for a bin to count
 
 
 class Recorder(Learner):
@@ -75,7 +73,7 @@ def figures(cases: Sequence[Case], given: Sequence[Correction]) -> str:
     """The median fire's Brier skill, burned over stated, and the worst reliability bin."""
     daily = any(case.daily for case in cases)
     errors: dict[Teacher, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    counts: dict[Teacher, np.ndarray] = defaultdict(lambda: np.zeros((3, EDGES.size + 1)))
+    counts: dict[Teacher, np.ndarray] = defaultdict(lambda: np.zeros((3, reliability.BINS)))
     for case, correction in zip(cases, given, strict=True):
         if case.daily == daily:
             log_odds, burned, cells = case.sample
@@ -83,17 +81,13 @@ def figures(cases: Sequence[Case], given: Sequence[Correction]) -> str:
             errors[case.teacher] += (
                 case.cell_ha * np.array([chance**2 - 2 * chance * burned + burned, burned]) @ cells
             )
-            which = np.digitize(chance, EDGES)
+            which = np.digitize(chance, reliability.EDGES[1:-1])
             counts[case.teacher] += [
-                np.bincount(which, cells * v, EDGES.size + 1) for v in (1, chance, burned)
+                np.bincount(which, cells * v, reliability.BINS) for v in (1, chance, burned)
             ]
-    skills, by_fire = (
-        [1 - error / growth for error, growth in errors.values() if growth],
-        np.array([*counts.values()]),
-    )
-    cells, said, seen = by_fire.sum(axis=0)
-    filled = (cells >= LEAST_CELLS) & ((by_fire[:, 0] > 0).sum(axis=0) >= LEAST_FIRES)
-    worst = max(np.abs(seen - said)[filled] / cells[filled], default=np.nan)
+    skills = [1 - error / growth for error, growth in errors.values() if growth]
+    _, said, seen = np.sum([*counts.values()], axis=0)
+    worst = reliability.worst_gap([*counts.values()]) or np.nan
     return f"{np.median(skills):6.3f} {np.mean(skills):6.3f} {seen.sum() / said.sum():5.2f} {worst:5.3f}"
 
 
