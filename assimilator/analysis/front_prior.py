@@ -14,6 +14,7 @@ from assimilator.fitting.thinning import with_fewer_perimeters
 from assimilator.models.front.examples import Update
 from assimilator.models.front.fitting import Study, fit
 from assimilator.models.front.prior import Prior
+from assimilator.tracking.following import TRACKED
 from assimilator.work import rng_for
 from state.errors import InputError
 from state.store import Store
@@ -60,7 +61,12 @@ def fit_studies(studies: Sequence[Study], fresh: bool, where: str) -> Prior:
 
 
 def _names(fire: str, steps: Sequence[Step]) -> set[str]:
-    return {fire, *(perimeter.origin for step in steps for perimeter in step.perimeters)}
+    origins = [perimeter.origin for step in steps for perimeter in step.perimeters]
+    return {
+        fire,
+        *origins[:1],
+        *set(origins) - {TRACKED},
+    }  # a mapped fire may be tracked once its feed drops it
 
 
 def _updates(rasters: Rasters, fire: FireRecord, steps: Sequence[Step]) -> Iterator[Update]:

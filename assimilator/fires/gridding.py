@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from assimilator.models.activity.signs import containment
 from assimilator.models.scene import HotSpots, Outline, Scene
 from state.grid import Grid
 
@@ -11,8 +12,7 @@ FINEST_CELL_M = 30.0
 MOST_CELLS = 1_000_000  # patches far apart get coarser cells, not an unbounded grid
 RUNNING_ROOM_M = 5200.0  # a fire that may be running answers for every place within 5 km
 STILL_ROOM_M = 1200.0
-STILL_HOURS = 120.0  # with no growth, heat or larger reported size for so long, a fire is still
-CONTAINED_STILL_HOURS = 48.0
+STILL_HOURS = 96.0  # with no growth, heat or larger reported size for so long, a fire is still
 MOST_ROOM_CELLS = 220
 MOST_HOT_SPOT_CELLS = 400  # how far beyond the burn a grid follows hot spots
 SLACK_CELLS = 20  # extra room in a new grid, so that it lasts a while
@@ -63,10 +63,10 @@ def is_still(scene: Scene) -> bool:
     sizes = [(report.hour, report.reported_ha) for report in scene.reports if report.reported_ha]
     active = max(
         next(outline.hour for outline in scene.outlines if outline.area_ha >= 0.99 * area),
-        scene.hot_spots.hour.max(initial=0),
         next((hour for hour, size in sizes if size >= 0.99 * sizes[-1][1]), 0),
     )
-    return scene.hour - active > (CONTAINED_STILL_HOURS if (scene.contained or 0) >= 1 else STILL_HOURS)
+    is_cold = scene.hour - scene.hot_spots.hour.max(initial=0) >= STILL_HOURS
+    return is_cold and scene.hour - active >= STILL_HOURS * (1 - containment(scene) ** 2)
 
 
 def _reach_in_72_hours(outlines: Sequence[Outline]) -> float:

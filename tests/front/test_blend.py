@@ -61,11 +61,10 @@ def test_a_failed_model_drops_out_and_is_recorded(scene):
     assert (result.arrival_hour[:, 0, 0] == 10).mean() == pytest.approx(share, abs=0.02)
 
 
-@pytest.mark.parametrize("barred", [True, False])
-def test_models_that_cannot_see_lakes_or_containment_give_way(scene, barred):
+def test_models_that_cannot_see_lakes_give_way(scene):
     peers = {"front": flat(scene, 0, NEVER), "automaton": flat(scene, 1, 1)}
     lakes = {"burnable": np.zeros(scene.grid.shape, "f4")}
-    held = replace(scene, layers=lakes) if barred else replace(scene, contained=1.0)
+    held = replace(scene, layers=lakes)
     result = BLEND.forecast(BLEND.start(held, RNG), Outlook(held, held.hour, peers), RNG)
     assert result.burn_probability[:, ~scene.burnt].max() < 0.01
 

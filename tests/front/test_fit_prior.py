@@ -59,7 +59,7 @@ def test_a_fresh_prior_learns_a_steady_advance(tmp_path, monkeypatch):
 
 def test_fires_that_were_reported_unchanged_make_a_quieter_prior(tmp_path):
     still = [
-        study([*rings(r), perimeter(90, disc(r), time_basis="unchanged")]) for r in range(1500, 3000, 150)
+        study([*rings(r), perimeter(90, disc(r), time_basis="unchanged")]) for r in range(1500, 3000, 20)
     ]
     shipped = Prior.load(SHIPPED)
     quiet, scene = day_ahead(tmp_path, fit(still, np.random.default_rng(0), shipped), rings(2000))

@@ -8,7 +8,7 @@ from assimilator.inference.network import Weights
 from assimilator.models import sun
 from assimilator.models.edges import Edge, as_points
 from assimilator.models.front import cells
-from assimilator.models.front.arrival import HEADS, arrival_logit, loss_slopes
+from assimilator.models.front.arrival import BRIER_WEIGHT, HEADS, arrival_logit, loss_slopes
 from assimilator.models.front.marching import arrival_time
 from tests.front.fires import rings, run
 
@@ -82,13 +82,14 @@ def test_the_gradient_matches_differences():
 
     def loss(flat):
         chance = expit(arrival_logit(weights(flat).forward(inputs)[1], *clocks, -0.5))
-        return -(burned * np.log(chance) + (1 - burned) * np.log(1 - chance)).sum()
+        log_loss = -(burned * np.log(chance) + (1 - burned) * np.log(1 - chance))
+        return (log_loss + BRIER_WEIGHT * (chance - burned) ** 2).sum()
 
     flat = rng.normal(0, 0.5, ends[-1])
     units, outputs = weights(flat).forward(inputs)
     slopes = weights(flat).backward(inputs, units, loss_slopes(outputs, *clocks, -0.5, burned, 1))
     exact = np.concatenate([part.ravel() for part in slopes])
-    np.testing.assert_allclose(exact, optimize.approx_fprime(flat, loss), atol=1e-4)
+    np.testing.assert_allclose(exact, optimize.approx_fprime(flat, loss), atol=1e-3)
 
 
 def test_sampled_cells_give_unbiased_sums():

@@ -13,6 +13,7 @@ USUAL_FRP = 8.0  # MW in a pixel of 375 m, for a row that gives none
 OUTLINE_LAG_HOURS = 12.0  # an outline may have been drawn this long before its time
 RADII_M = {"near": 400.0, "mid": 1500.0, "far": 5000.0}
 _LONGEST_HOURS = 96.0
+_SAME_VISIT_HOURS = 5.0  # polar satellites pass in groups, by night and by day
 _BINS_A_RADIUS = 3
 _FLOOR = 0.02  # of a kernel sum: about what one hot spot gives at 1.6 radii
 
@@ -35,6 +36,8 @@ class Heat:
         # By the newest overpass and not by the clock, so that a gap in the data is not a cooling fire.
         self.latest = self.polar * np.exp(-np.maximum(self.age - self.newest_age, 0) / 6)
         self.extent = np.minimum(self.pixel / 375, 3.0)
+        self.front = 1 / (1 + (np.minimum(self.beyond, 0) / self.pixel) ** 2)
+        self.novel = self._novel()
 
     def _beyond(self) -> NDArray[np.float64]:
         """Metres outside the outline, and negative inside."""
@@ -45,12 +48,22 @@ class Heat:
         inside = shapely.contains_xy(shape, *self.points)
         return Edge.of(shape, 1.0).distance(self.points) * np.where(inside, -1.0, 1.0)
 
+    def _novel(self) -> NDArray[np.float64]:
+        """How far the newest hot spots lie from all earlier ones: a front that moves, and not one that smoulders."""
+        earlier = self.polar & (self.age > self.newest_age + _SAME_VISIT_HOURS)
+        newest, apart = self.polar & ~earlier, np.zeros(self.age.size)
+        apart[newest] = np.inf
+        if earlier.any() and newest.any():
+            places = _binned(self.points[:, earlier], np.empty((0, earlier.sum())), 150)[0]
+            apart[newest] = _distances(places, np.ascontiguousarray(self.points[:, newest]))
+        return self.front * self.extent * (apart / self.pixel - 0.5).clip(0, 2)
+
     def whole_fire(self) -> dict[str, float]:
         return self._polar() | self._geostationary() | self._overpasses()
 
     def _polar(self) -> dict[str, float]:
         power, day = np.sqrt(self.frp), self.polar * np.exp(-self.age / 18)
-        front = 1 / (1 + (np.minimum(self.beyond, 0) / self.pixel) ** 2)
+        front = self.front
         outside = self.unmapped * (self.beyond / self.pixel - 0.25).clip(0, 1)
         night = np.cos(solar_angle(self.hour - self.age, self.scene.lon) + 0.6) < -0.2
         earlier = self.polar * (self.age > self.newest_age + 18) * np.exp(-self.age / 48)
@@ -60,6 +73,8 @@ class Heat:
             "heat_latest_front": self.latest @ (power * front),
             "heat_latest_outside": self.latest @ (power * outside),
             "heat_latest_pixel": self.latest @ self.frp / (self.latest @ self.extent**2 + 1),
+            "heat_novel": self.novel.sum(),
+            "heat_novel_share": 10 * self.novel.sum() / (self.latest @ self.extent + 2),
             "heat_day": day @ power,
             "heat_day_front": day @ (power * front),
             "heat_night": day @ (power * night),
@@ -102,6 +117,8 @@ class Heat:
         polar = {
             "latest": self.latest * power,
             "day": np.exp(-self.age / 24) * self.extent,
+            "novel": self.novel,
+            "outside": np.exp(-self.age / 96) * (outside / self.pixel).clip(0, 1) * self.extent,
             "unmapped": self.unmapped * self.extent,
         }
         depth = self.unmapped * self.extent * np.log(outside + 200)
@@ -140,7 +157,7 @@ class Heat:
             apart = np.full(points.shape[1], 2e4, np.float32)
             if rows.any():
                 places = _binned(self.points[:, rows], np.ones((1, rows.sum())), max(self.size / 80, 100))[0]
-                apart = np.minimum(Edge(places, np.zeros_like(places), places[0]).distance(points), apart)
+                apart = np.minimum(_distances(places, points), apart)
             features[f"nearest_{name}"] = np.log((2e4 + 150) / (apart + 150))
             features[f"nearer_{name}"] = np.maximum(np.log((distance_m + 150) / (apart + 150)), -1) + 1
         return features
@@ -172,6 +189,11 @@ def _with_flames(scene: Scene) -> HotSpots:
     return HotSpots(
         **{name: np.r_[values, vars(flames)[name]] for name, values in vars(scene.hot_spots).items()}
     )
+
+
+def _distances(places: Floats, points: Floats) -> Floats:
+    """From each point to the nearest place."""
+    return Edge(places, np.zeros_like(places), places[0]).distance(points)
 
 
 def _level(sums: Floats) -> Floats:

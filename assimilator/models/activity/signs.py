@@ -1,5 +1,6 @@
 """What tells whether a whole fire is running: its growth, its agency's reports, and its heat."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,7 +27,23 @@ class Signs:
 def signs_of(scene: Scene, hour: float) -> Signs:
     heat = Heat(scene, hour)
     features = _mapping(scene, hour) | _control(scene, hour) | _reported_size(scene, hour) | heat.whole_fire()
+    features |= trends(features)
     return Signs(heat, {name: float(value) for name, value in features.items()})
+
+
+def trends(f: Mapping[str, float]) -> dict[str, float]:
+    """Differences, stated outright because the noise of a fit would drown them."""
+    seen = np.tanh(f["heat_latest"])
+    return {
+        "heat_trend": np.tanh(f["heat_earlier"]) * (f["heat_latest"] - f["heat_earlier"]),
+        "heat_fading": f["heat_day"] - f["heat_latest"],
+        "heat_night_share": f["heat_night"] - f["heat_day"],
+        "heat_front_share": f["heat_latest_front"] - f["heat_latest"],
+        "heat_density": seen * (f["heat_latest"] - 0.6 * f["area"]),
+        "scan_trend": f["scan_now"] - f["scan_hours"],
+        "scan_day_trend": f["scan_hours"] - f["scan_day"],
+        "scan_over_polar": np.tanh(f["scan_day"]) * (f["scan_hours"] - 0.7 * f["heat_day"]),
+    }
 
 
 def containment(scene: Scene) -> float:

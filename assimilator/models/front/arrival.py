@@ -19,6 +19,7 @@ HORIZON_HOURS = 240.0  # a perimeter says nothing of growth much later than this
 _LEAST_STEEPNESS, _STEEPNESS_RANGE = 0.3, 1.2
 _LATE_HOURS = (36.0, 80.0)
 _NO_CHANCE = -30.0
+BRIER_WEIGHT = 8.0  # of the squared error, beside the log-loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +59,12 @@ def arrival_logit(heads: Floats, even: Floats, daylight: Floats, head_start: Flo
 def loss_slopes(
     heads: Floats, even: Floats, daylight: Floats, head_start: Floats, burned: Floats, weight: Floats
 ) -> Floats:
-    """(point, head) the derivatives of the weighted log-loss, summed over the spans of (span, point) arguments."""
+    """(point, head) the derivatives of the weighted loss, summed over the spans of (span, point) arguments."""
     later, already = later_logit(heads, even, daylight), heads[:, 4] + head_start
     share = expit(later - already)
     odds = np.exp(np.minimum(later, 30)) + np.exp(np.minimum(already, 30))
-    miss = (odds / (1 + odds) - burned) * weight
+    chance = odds / (1 + odds)
+    miss = (chance - burned) * weight * (1 + 2 * BRIER_WEIGHT * chance * (1 - chance))
     shares, by_later = expit(heads[:, 1:4].T), miss * share
     hours = even + shares[1] * (daylight - even)
     slopes = np.array(

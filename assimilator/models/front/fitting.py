@@ -29,17 +29,17 @@ Updates = Iterable[Update]
 @dataclass(frozen=True, eq=False)
 class Study:
     record: Record
+    end: float  # the last hour of which the fire's source has told
     updates: (
         Callable[[], Updates] | None
     )  # reads it again, if it had wind or terrain. Scenes are too large to keep
 
     @classmethod
     def of(cls, updates: Callable[[], Updates], end: float, rng: Generator) -> "Study":
-        """`end` is the last hour of which the fire's source has told."""
         if not (history := list(updates())):
-            return cls(Record([], "", False), None)
+            return cls(Record([], "", False), end, None)
         has_inputs = any(scene.weather or "elevation" in scene.layers for *_, scene in history)
-        return cls(record_of(history, end, rng), updates if has_inputs else None)
+        return cls(record_of(history, end, rng), end, updates if has_inputs else None)
 
 
 def fit(studies: Sequence[Study], rng: Generator, start: Prior | None = None) -> Prior:

@@ -19,6 +19,8 @@ _HEAT = (
     "latest_",
     "day_",
     "unmapped_",
+    "novel_",
+    "outside_",
     "passed_",
     "under_",
     "near",

@@ -13,7 +13,7 @@ from assimilator.models.front.arrival import loss_slopes
 from assimilator.models.front.examples import Example, Truth
 
 UNITS = 48
-FITS = 2
+FITS = 3
 STEPS = 5000
 BATCH = 512
 LEARNING_RATE = 6e-3
