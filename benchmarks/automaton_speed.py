@@ -1,10 +1,12 @@
-"""The automaton's sampler against the paper's, and a warm update against a cold fit.
+"""The automaton's sampler against the paper's, and the two streaming forms.
 
 python -m benchmarks.automaton_speed [SHARED]
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -44,41 +46,25 @@ def effective_samples(latent: str) -> None:
         )
 
 
-def warm_and_cold(paths: list[Path]) -> None:
-    """Each fire is streamed. At every tenth perimeter it is also fitted afresh, with as many kept draws."""
-    model, rng, steps, pairs = Automaton(), np.random.default_rng(0), [], []
-    for path in paths:
-        history = list(scenes_of(path))
-        state = model.start(history[0], rng)
-        model.forecast(state, Outlook(history[0], history[0].hour), rng)
-        for age, scene in enumerate(history[1:], start=2):
-            state, warm = timed(
-                partial(model.update, state, Change("perimeter", history[age - 2], scene), rng)
-            )
-            forecast, ahead = timed(partial(model.forecast, state, Outlook(scene, scene.hour), rng))
-            steps.append(
-                [
-                    age,
-                    warm * 1e3,
-                    ahead * 1e3,
-                    len(checkpoint.dumps(state)) / 1e3,
-                    *forecast.diagnostics.values(),
-                ]
-            )
-            if age % 10 == 0:
-                pairs.append([age, warm, timed(partial(model.start, scene, rng))[1]])
-    table, pair = np.array(steps), np.array(pairs)
-    print(
-        f"{len(paths)} real fires, {len(table)} updates; median R-hat and ESS {np.median(table[:, 4:], 0).round(2)}"
-    )
-    for first, last in ((2, 10), (11, 20), (21, 60)):
-        _, update, forecast, size = table[(table[:, 0] >= first) & (table[:, 0] <= last), :4].mean(axis=0)
-        _, warm, cold = pair[(pair[:, 0] >= first) & (pair[:, 0] <= last)].sum(axis=0)
+def streaming(paths: list[Path]) -> None:
+    """Each fire goes through both forms, and ends with a reissue long after its last perimeter."""
+    rng, histories = np.random.default_rng(0), [list(scenes_of(path)) for path in paths]
+    for latent in ("stretches", "eof"):
+        model, steps, reissues = Automaton(latent), [], []
+        for history in histories:
+            state = model.start(history[0], rng)
+            model.forecast(state, Outlook(history[0], history[0].hour), rng)
+            for before, scene in pairwise(history):
+                state, update = timed(partial(model.update, state, Change("perimeter", before, scene), rng))
+                ahead = timed(partial(model.forecast, state, Outlook(scene, scene.hour), rng))[1]
+                steps.append([update * 1e3, ahead * 1e3, len(checkpoint.dumps(state)) / 1e3])
+            still = replace(scene, hour=scene.hour + 240, unchanged_hour=scene.hour + 240, contained=1.0)
+            reissues.append(timed(partial(model.forecast, state, Outlook(still, still.hour), rng))[1] * 1e3)
+        update, forecast, size = np.median(steps, axis=0)
         print(
-            f"  perimeters {first} to {last}: update {update:.0f} ms, forecast {forecast:.0f} ms, "
-            f"state {size:.0f} kB; a cold fit costs {cold / warm:.1f} updates"
+            f"latent={latent}, {len(steps)} perimeters of {len(paths)} fires, medians: update {update:.0f} ms, "
+            f"forecast {forecast:.0f} ms, of a still fire {np.median(reissues):.0f} ms, state {size:.0f} kB"
         )
-    print(f"  all: a cold fit costs {pair[:, 2].sum() / pair[:, 1].sum():.1f} updates")
 
 
 def main() -> None:
@@ -87,8 +73,8 @@ def main() -> None:
     shared = parser.parse_args().shared
     effective_samples("none")
     effective_samples("eof")
-    if paths := fire_files(shared)[::15]:
-        warm_and_cold(paths)
+    if paths := fire_files(shared)[::30]:
+        streaming(paths)
 
 
 if __name__ == "__main__":

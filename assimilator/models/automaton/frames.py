@@ -1,6 +1,6 @@
 """From perimeters, hot spots and weather to frames of states, and from two frames to their transitions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from assimilator.models.automaton.lattice import BURNING, BURNT, CALM, UNBURNT, Wind
 from assimilator.models.automaton.tiers import BLOCK, NEAR, Fields, Surroundings, doubled, fields_of
 from assimilator.models.automaton.transitions import Transitions
+from assimilator.models.front.surroundings import barrier_shift
 from assimilator.models.scene import Outline, Scene
 from state.grid import Grid
 
@@ -31,7 +32,11 @@ class Frame:
     @classmethod
     def of(cls, scene: Scene, hour: float) -> "Frame":
         states = states_at(scene, hour)
-        lattice = _lattice_around(states, scene.grid)
+        return cls.on(lattice_around(states, scene.grid, MARGIN_CELLS), states, scene, hour)
+
+    @classmethod
+    def on(cls, lattice: Grid, states: NDArray[np.uint8], scene: Scene, hour: float) -> "Frame":
+        """From states on the scene's grid."""
         on_lattice = np.zeros(lattice.shape, np.uint8)
         in_grid, in_lattice = overlap(scene.grid, lattice)
         on_lattice[in_lattice] = states[in_grid]
@@ -98,6 +103,17 @@ def mean_wind(scene: Scene, start: float, end: float) -> Wind | None:
     return -float(np.mean(speed * np.sin(source))), -float(np.mean(speed * np.cos(source)))
 
 
+def barriers(scene: Scene, lattice: Grid) -> Fields | None:
+    """(y, x) log-odds that unburnable ground takes from the cells of a lattice; None if there is none."""
+    if (burnable := scene.layers.get("burnable")) is None:
+        return None
+    burnt_hour, burnable = (
+        lattice.resample(values, scene.grid, fill)
+        for values, fill in ((scene.burnt_hour, np.inf), (burnable, 1))
+    )
+    return barrier_shift(replace(scene, grid=lattice, burnt_hour=burnt_hour, layers={"burnable": burnable}))
+
+
 def observed_transitions(
     frame: Frame, basis: Fields, scene: Scene, hour: float, rng: Generator
 ) -> Transitions:
@@ -140,12 +156,12 @@ def _outline_at(scene: Scene, hour: float) -> Outline:
     return next((outline for outline in reversed(scene.outlines) if outline.hour <= hour), scene.outlines[0])
 
 
-def _lattice_around(states: NDArray[np.uint8], grid: Grid) -> Grid:
+def lattice_around(states: NDArray, grid: Grid, margin: int) -> Grid:
     spans = []
     for axis in (1, 0):
         used = np.flatnonzero(states.any(axis=axis))
         length = int(used[-1] - used[0]) + 1
-        padded = -(-(length + 2 * MARGIN_CELLS) // BLOCK) * BLOCK
+        padded = -(-(length + 2 * margin) // BLOCK) * BLOCK
         spans.append((int(used[0]) - (padded - length) // 2, padded))
     (top, rows), (left, columns) = spans
     return Grid(

@@ -1,24 +1,76 @@
-"""What a streamed forecast stores beside `burn_probability`, and its score."""
+"""What a streamed forecast stores, and its score."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
-from assimilator.models.automaton.frames import Frame
-from assimilator.models.automaton.lattice import BURNING, BURNT, CALM, STATE_NAMES, UNBURNT
+from assimilator.models.automaton.frames import overlap
+from assimilator.models.automaton.lattice import BURNT, STATE_NAMES, UNBURNT
 from assimilator.models.automaton.links import Link, distribution
-from assimilator.models.automaton.sampler import Draws
 from assimilator.models.automaton.summaries import hpd
-from assimilator.models.automaton.tiers import NEAR, STEP_HOURS, Fields
-from assimilator.models.interface import LEAD_HOURS
+from assimilator.models.automaton.tiers import Fields
+from assimilator.models.automaton.transitions import Floats
+from assimilator.models.interface import LEAD_HOURS, NEVER, FireForecast
 from assimilator.scores import rps
+from state.grid import Grid
 from state.variable import Variable
 
+INTERVAL_DRAWS = 400
+AVERAGED_CELLS = 40
 TRANSITIONS = "ignition_beside_burning ignition_beside_burnt burning_out"
 
 
-def state_variables(
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A forecast on a lattice around the fire."""
+
+    lattice: Grid
+    ignited: Fields  # (lead, y, x) chance of being burning or burnt
+    burnt: Fields
+    arrival: NDArray[np.uint8]  # (member, y, x)
+    transitions: Fields  # from `transition_intervals`
+    diagnostics: dict[str, float]
+
+    def forecast(self, grid: Grid, lacked: tuple[str, ...]) -> FireForecast:
+        in_grid, in_lattice = overlap(grid, self.lattice)
+        probability = np.zeros((LEAD_HOURS.size, *grid.shape), np.float32)
+        arrival = np.full((len(self.arrival), *grid.shape), NEVER, np.uint8)
+        ignited, burnt = self.ignited[:, *in_lattice], self.burnt[:, *in_lattice]
+        probability[:, *in_grid], arrival[:, *in_grid] = ignited, self.arrival[:, *in_lattice]
+        extra = _state_variables(ignited, burnt, grid.shape, in_grid) | _transition_variables(
+            self.transitions
+        )
+        return FireForecast(probability, arrival, extra=extra, diagnostics=self.diagnostics, lacked=lacked)
+
+
+def few_of(cells: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Evenly spaced indices, enough for a mean over them."""
+    index = np.flatnonzero(cells)
+    return index[:: index.size // AVERAGED_CELLS + 1]
+
+
+def transition_intervals(
+    link: Link, facing: Sequence[NDArray], mean: Floats, covariance: Floats, rng: Generator
+) -> Fields:
+    """(mean and HPD ends, transition), from the covariates of the cells that face each, and a normal β and λ."""
+    noise = rng.standard_normal((INTERVAL_DRAWS, mean.size)) @ np.linalg.cholesky(covariance).T
+    return summarise_transitions(link, facing, mean + noise)
+
+
+def summarise_transitions(link: Link, facing: Sequence[NDArray], draws: Floats) -> Fields:
+    summary = np.full((3, 3), np.nan, np.float32)
+    for kind, covariates in enumerate(facing):
+        if len(covariates):
+            predictor = covariates @ draws[:, :-1].T - draws[:, -1] * (kind == BURNT)
+            chance = distribution(link, predictor).mean(axis=0)
+            summary[:, kind] = chance.mean(), *hpd(chance)
+    return summary
+
+
+def _state_variables(
     ignited: Fields, burnt: Fields, shape: tuple[int, int], where: tuple
 ) -> dict[str, Variable]:
     """Whole percentages that sum to 100, from the (lead, y, x) chances of a part of the grid."""
@@ -36,20 +88,7 @@ def state_variables(
     }
 
 
-def transition_variables(link: Link, frame: Frame, draws: Draws) -> dict[str, Variable]:
-    """A day's chance of three kinds of transition, as the mean over the cells that face each, with Y at 0."""
-    around = frame.surroundings(CALM)
-    near, states = around.near().reshape(len(NEAR), -1), frame.states.ravel()
-    beside_burning, beside_any = near[:2] > 0
-    kinds = (states == UNBURNT) & beside_burning, (states == UNBURNT) & beside_any & ~beside_burning
-    summary = np.full((3, 3), np.nan, np.float32)
-    for kind, facing in enumerate((*kinds, states == BURNING)):
-        cells = np.flatnonzero(facing)
-        cells = cells[:: cells.size // 200 + 1]
-        if cells.size:
-            predictor = around.covariates(near[:, cells], states[cells], STEP_HOURS) @ draws.coefficients.T
-            chance = distribution(link, predictor - draws.cut * (kind == BURNT)).mean(axis=0)
-            summary[:, kind] = chance.mean(), *hpd(chance)
+def _transition_variables(summary: Fields) -> dict[str, Variable]:
     names = {"": "posterior mean", "_lower": "95% HPD lower end", "_upper": "95% HPD upper end"}
     return {"transition": _flags("transition", "kind of transition", TRANSITIONS)} | {
         f"transition_probability{suffix}": Variable(

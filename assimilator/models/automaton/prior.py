@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +15,7 @@ from assimilator.models.automaton.frames import Frame, observed_transitions
 from assimilator.models.automaton.latent import DynamicsPrior
 from assimilator.models.automaton.links import SCALE, Link
 from assimilator.models.automaton.posterior import Conditional, Prior
+from assimilator.models.automaton.rule import Rule
 from assimilator.models.automaton.tiers import BURNING_OUT, COVARIATES
 from assimilator.models.automaton.transitions import Floats, Transitions
 from assimilator.models.scene import Scene
@@ -32,10 +33,11 @@ FIRE_WEIGHT = 1000
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """β and λ with no latent process."""
+    """β and λ of the paper's form, with no latent process."""
 
     mean: Floats
     precision: Floats
+    rules: Mapping[str, Rule]  # of the default form, by hidden process; a file may have none
 
     def prior(self, link: Link, rank: int) -> Prior:
         """Y adds variance, so the ignition coefficients grow to keep the chances that the pool showed."""
@@ -52,16 +54,22 @@ class Pooled:
 
 def load(path: Path, link: Link) -> Pooled:
     try:
-        content = json.loads(path.read_text())
-        pooled = Pooled(np.array(content[link]["mean"], float), np.array(content[link]["precision"], float))
-        size = len(COVARIATES) + 1
-        shapes = pooled.mean.shape, pooled.precision.shape
-        if tuple(content["covariates"]) != COVARIATES or shapes != ((size,), (size, size)):
-            raise ValueError("it has other covariates")
-        if not (np.isfinite(pooled.mean).all() and np.linalg.eigvalsh(pooled.precision)[0] > 0):
-            raise ValueError("it is not a normal distribution")
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        return parse(path.read_text(), link)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is not a prior of the automaton: {error}") from None
+
+
+def parse(text: str, link: Link) -> Pooled:
+    content = json.loads(text)
+    rules = {name: Rule.from_dict(rule) for name, rule in dict(content.get("rules", {})).items()}
+    mean, precision = (np.array(content[link][name], float) for name in ("mean", "precision"))
+    pooled = Pooled(mean, precision, rules)
+    size = len(COVARIATES) + 1
+    shapes = pooled.mean.shape, pooled.precision.shape
+    if tuple(content["covariates"]) != COVARIATES or shapes != ((size,), (size, size)):
+        raise ValueError("it has other covariates")
+    if not (np.isfinite(pooled.mean).all() and np.linalg.eigvalsh(pooled.precision)[0] > 0):
+        raise ValueError("it is not a normal distribution")
     return pooled
 
 
@@ -84,7 +92,7 @@ def fire_transitions(scenes: Iterable[Scene], rng: Generator) -> list[Transition
 
 
 def fit(fires: Sequence[Sequence[Transitions]]) -> str:
-    """The text of a prior file, from each fire's `fire_transitions`."""
+    """The text of a prior file, from each fire's `fire_transitions`. It serves the paper's form alone."""
     weighted = [frame for frames in fires for frame in frames]
     rows, frames = Transitions.concatenate(weighted), sum(frame.count[0] for frame in weighted)
     content: dict[str, object] = {"covariates": COVARIATES, "fires": len(fires)}
@@ -96,3 +104,9 @@ def fit(fires: Sequence[Sequence[Transitions]]) -> str:
         precision = (information + weak) * PRIOR_FRAMES / frames
         content[link] = {"mean": mean.round(5).tolist(), "precision": precision.round(5).tolist()}
     return json.dumps(content) + "\n"
+
+
+def with_rules(text: str, rules: Mapping[str, Rule]) -> str:
+    """The text of a prior file that serves both forms."""
+    content = json.loads(text) | {"rules": {name: rule.to_dict() for name, rule in rules.items()}}
+    return json.dumps(content, separators=(",", ":")) + "\n"

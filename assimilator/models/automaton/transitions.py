@@ -78,6 +78,9 @@ class Transitions:
     def gram(self, weights: Floats) -> Floats:
         """Aᵀ diag(weights) A."""
         upper = np.zeros((self.unknowns, self.unknowns))
+        if not self.rank:  # A is then the design itself, which may be wide enough for BLAS to pay
+            upper[:-1, :-1] = (self.design.T * weights) @ self.design
+            return upper
         _upper_gram(self.design, self.frame, self.cut_index, weights, upper)
         return upper + np.triu(upper, 1).T
 
