@@ -20,6 +20,14 @@ LEARNING_RATE = 6e-3
 WEIGHT_DECAY = 0.2
 # There are far fewer fires than cells, so features of a whole fire are blurred lest they name the fire.
 HISTORY_NOISE, SIGNS_NOISE = 1.0, 0.8
+# Most of these features' spread is between fires with heat and without, so more would hide how much there is.
+OWN_NOISE = {
+    "heat_latest_pixel": 0.15,
+    "heat_latest": 0.3,
+    "heat_day": 0.3,
+    "heat_night": 0.3,
+    "scan_hours": 0.4,
+}
 _INPUT_STEP = np.float32(1 / 16)
 _FIRST_BIAS = (-3, 0, 0, 0, -4)
 
@@ -51,7 +59,10 @@ class Table:
             np.array([list(example.whole_fire.values()) for example in examples], dtype="f4"),
             np.array([[truth.spans.even, truth.spans.daylight] for truth in truths], dtype="f4"),
             np.array([truth.spans.head_start for truth in truths], dtype="f4"),
-            np.array([SIGNS_NOISE if name in first.signs else HISTORY_NOISE for name in whole_names], "f4"),
+            np.array(
+                [OWN_NOISE.get(n, SIGNS_NOISE if n in first.signs else HISTORY_NOISE) for n in whole_names],
+                "f4",
+            ),
         )
 
     def inputs(self, rows: NDArray) -> Floats:
