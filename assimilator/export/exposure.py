@@ -29,7 +29,9 @@ _NOTES = {
     "partly": "part of the place is beyond the forecast's grid",
     "no_forecast": "a fire with no valid forecast is near",
 }
-_FORMULA = re.compile(r"(^|;)(?=\s*[=+\-@＝＋－＠])")  # some spreadsheets split at semicolons
+# A spreadsheet that expects semicolons starts a new cell at each, and at each line.
+_FORMULA = re.compile(r'(^|[;\r\n])(?=[\s"]*[=+\-@＝＋－＠])')
+_MAY_NEED_CARE = re.compile(r'[;\r\0]|\n(?!\n|-[\d.]+\n)[\s"=+\-@＝＋－＠]')  # in cells joined by line breaks
 _NUMBER = re.compile(r"\s*[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 
@@ -92,10 +94,14 @@ def _csv(found: Report, path: Path) -> None:
         spots = shapely.point_on_surface(found.places.geometries())
         for name, degrees in (("lon", shapely.get_x(spots)), ("lat", shapely.get_y(spots))):
             columns[_unused(name, list(columns), "exposure_")] = degrees.round(6)
-    cells = [map(_as_cell, _cells(values)) for values in columns.values()]
+    texts = [_joined(values) for values in columns.values()]
+    cells = [
+        _cells(values) if _is_harmless(text, values) else map(_as_cell, values)
+        for text, values in zip(texts, columns.values(), strict=True)
+    ]
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         # Excel needs the mark to read accents, and other programs trip over it, so plain text goes without.
-        is_ascii = all(map(_is_ascii, [list(columns), *columns.values()]))
+        is_ascii = all(text.isascii() for text in [*columns, *texts])
         file.write("" if is_ascii else "\ufeff")
         writer = csv.writer(file)
         writer.writerow(map(_as_cell, columns))
@@ -171,9 +177,21 @@ def _as_cell(value: Any) -> Any:
     return _FORMULA.sub(r"\1'", text) if _FORMULA.search(text) and not _NUMBER.fullmatch(text) else text
 
 
-def _is_ascii(values: Any) -> bool:
-    is_numbers = isinstance(values, np.ndarray) and values.dtype != object
-    return is_numbers or all(value.isascii() for value in values if isinstance(value, str))
+def _joined(values: Any) -> str:
+    """A column's text, with a line break around each cell, so that one search can clear it all."""
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return ""
+    return "\n".join(["", *[value if type(value) is str else _marked(value) for value in values], ""])
+
+
+def _marked(value: Any) -> str:
+    return "0" if value is None or isinstance(value, int | float) else f";{_as_text(value)}"
+
+
+def _is_harmless(text: str, values: Any) -> bool:
+    if not text:
+        return True
+    return text.count("\n") == len(values) + 1 and not _MAY_NEED_CARE.search(text)
 
 
 def _unused(name: str, taken: Sequence[str], prefix: str = "") -> str:
