@@ -14,6 +14,7 @@ from assimilator.fires.daily_desk import DailyScoreDesk
 from assimilator.fires.desk import FireDesk
 from assimilator.fires.lineup import Lineup
 from assimilator.fires.received import received
+from assimilator.mosaic.publishing import end_replay
 from assimilator.plugins import ModelOptions
 from assimilator.pool import Pool
 from assimilator.regions.desk import RegionDesk
@@ -77,9 +78,11 @@ def replay(
         progress(engine.backlog())
         return True
 
-    with _taken_in(batch, store, plan) as engine:
+    with _taken_in(batch, store, plan) as (engine, end):
         engine.drain(report)
         report()
+        if isinstance(fires := engine.desks.get("fires"), FireDesk):
+            end_replay(engine.writer, fires.records.values(), end)
 
 
 def take_in(batch: Batch, store: str | Path, plan: Plan) -> None:
@@ -89,7 +92,8 @@ def take_in(batch: Batch, store: str | Path, plan: Plan) -> None:
 
 
 @contextmanager
-def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[Engine]:
+def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Engine, datetime]]:
+    """Also yields the time at which the replay ends."""
     wall = datetime.now(UTC).replace(microsecond=0)
     if plan.lineup:
         batch = releases.known_when_first_seen(batch)
@@ -111,4 +115,4 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[Engine]:
         with engine.commit() as commit:
             engine.accept(FEED, batch, commit)
             credits.record_replay(commit, plan.credits, batch)
-        yield engine
+        yield engine, now
