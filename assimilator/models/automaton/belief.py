@@ -61,7 +61,7 @@ class Expectation:
     def given(self, link: Link, rows: Transitions, hour: float) -> Belief:
         """The rows' design has a column for each unknown but λ."""
         before, expected = self.belief, self.covariance
-        precision = np.linalg.inv(expected)
+        precision = np.linalg.inv(expected).astype(float)
         mode, information = Conditional(link, rows, precision, precision @ before.mean).mode(before.mean)
         # The frame shows the sum of both parts of Y, and the lasting one takes its share.
         gain = before.covariance @ precision

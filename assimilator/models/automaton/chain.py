@@ -107,7 +107,7 @@ class ChainForm(Structure):
         conditional = Conditional.of(self.link, state.rows, state.prior, state.draws.mean_dynamics())
         mode, information = conditional.mode(state.draws.mean_vector())
         wanted = slice(state.rows.cut_index + 1)
-        return mode[wanted], np.linalg.inv(information + conditional.precision)[wanted, wanted]
+        return mode[wanted], np.linalg.inv(information + conditional.precision)[wanted, wanted].astype(float)
 
     def _basis(
         self, scene: Scene, frame: Frame, estimate: np.ndarray, earlier: tuple[Frame, Fields] | None

@@ -48,7 +48,8 @@ def examples_of(history: Sequence[Update], end: float, rng: Generator) -> list[E
         if outcome.grows(scene, hour) and (outcome.watched or hour > scene.outlines[-1].hour)
     ]
     for index in rng.permutation(len(issues))[:MOST_ISSUES]:
-        examples.append(_issue(*issues[index], outcome, rng))
+        scene, hour = issues[index]
+        examples.append(_issue(scene, hour, outcome, rng))
     return sorted(examples, key=lambda example: example.cells.hour)
 
 

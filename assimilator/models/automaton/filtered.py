@@ -106,7 +106,8 @@ class FilteredForm:
         lattice, expected = setting.frame.lattice, self.expect(state, setting.cells)
         mean, basis = expected.belief.mean, self.basis(setting.cells.knots, setting.front)
         cells = self.with_hidden(setting.cells, mean, basis, setting.stretch)
-        live, chance = self._chances(setting, *self.by_gap(cells, mean), scene, hour, alive)
+        predictor, slope = self.by_gap(cells, mean)
+        live, chance = self._chances(setting, predictor, slope, scene, hour, alive)
         index, states = setting.index[live], states_within(setting, scene, hour)
 
         ignited = np.repeat((states != UNBURNT).astype(np.float32).reshape(1, -1), LEAD_HOURS.size, axis=0)
@@ -121,7 +122,9 @@ class FilteredForm:
         burnt = self._burnt(states, ignited, index, mean, alive)
         return Spread(
             lattice,
-            *(values.reshape(-1, *lattice.shape) for values in (ignited, burnt, arrival)),
+            ignited.reshape(-1, *lattice.shape),
+            burnt.reshape(-1, *lattice.shape),
+            arrival.reshape(-1, *lattice.shape),
             transition_intervals(self.link, self.facing(setting, states), *self.coefficients(expected), rng),
             {"ess": INTERVAL_DRAWS} | ({"level": cells.whole_fire["level"]} if self.process else {}),
         )

@@ -64,4 +64,4 @@ def _binned(heat: Heat, grid: Grid, weight: NDArray) -> NDArray[np.float64]:
     rows, columns = np.floor(np.array([grid.north - y, x - grid.west]) / grid.cell).astype(int)
     used = (rows >= 0) & (rows < grid.rows) & (columns >= 0) & (columns < grid.columns) & (weight > 1e-4)
     sums = np.bincount(rows[used] * grid.columns + columns[used], weight[used], grid.rows * grid.columns)
-    return sums.reshape(grid.shape)
+    return np.asarray(sums, float).reshape(grid.shape)

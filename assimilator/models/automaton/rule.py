@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ def log_gap(hours: NDArray) -> Fields:
 
 def design(cells: Cells, gap_hours: NDArray, terms: Sequence[str] = TERMS) -> Fields:
     """(cell, term)"""
-    values = {**cells.local, **cells.whole_fire, "gap": log_gap(gap_hours), "one": 1.0}
+    values: dict[str, Any] = {**cells.local, **cells.whole_fire, "gap": log_gap(gap_hours), "one": 1.0}
     columns = np.ones((len(terms), len(cells.anchors)), np.float32)
     for column, term in zip(columns, terms, strict=True):
         for factor in term.split("*"):
@@ -75,7 +76,8 @@ class Rule:
 
     def by_gap(self, cells: Cells, coefficients: Floats) -> Fields:
         """(2, cell) the predictor for a gap of a day, and its slope in `log_gap`."""
-        values, sums = {**cells.local, **cells.whole_fire, "one": 1.0}, dict[tuple, float]()
+        values: dict[str, Any] = {**cells.local, **cells.whole_fire, "one": 1.0}
+        sums: dict[tuple, float] = {}
         for term, coefficient in zip(self.forecast_terms, coefficients.tolist(), strict=True):
             factors = [name for name in term.split("*") if name != "gap"]
             if all(name in values for name in factors):
@@ -83,8 +85,8 @@ class Rule:
                 weight = math.prod(values[name] for name in factors if name not in cells.local)
                 sums[key] = sums.get(key, 0.0) + coefficient * weight
         result = np.zeros((2, len(cells.anchors)), np.float32)
-        for (by_gap, *names), weight in sums.items():
-            result[int(by_gap)] += math.prod((cells.local[name] for name in names), start=np.float32(weight))
+        for (by_gap, *names), total in sums.items():
+            result[int(by_gap)] += math.prod((cells.local[name] for name in names), start=np.float32(total))
         return result
 
     def to_dict(self) -> dict:
