@@ -63,13 +63,12 @@ def test_the_posterior_is_that_of_the_joint_gaussian():
     joint = shared(np.ones((11, 11)), spreads.source_level, spreads.source_slope)
     joint += shared(regions[:, None] == regions, spreads.region_level, spreads.region_slope)
     joint += shared((fires[:, None] == fires) & (fires >= 0), spreads.fire_level, spreads.fire_slope)
-    joint += shared(np.diag(fires >= 0), spreads.forecast_level, 0)
     seen = []
     for n, (stated, a, b, c, *shift) in enumerate(each.terms for each in lessons):
         noise = np.linalg.inv([[a, b], [b, c]])
         seen += list(noise @ shift)
-        joint[2 * n : 2 * n + 2, 2 * n : 2 * n + 2] += (
-            noise * (stated + spreads.least_cells) / spreads.effective_cells
+        joint[2 * n : 2 * n + 2, 2 * n : 2 * n + 2] += noise * (
+            (stated + spreads.least_cells) / spreads.effective_cells + a * spreads.forecast_level**2
         )
     gain = joint[20:, :20] @ np.linalg.inv(joint[:20, :20])
     deviations = np.sqrt(np.diag(joint[20:, 20:] - gain @ joint[:20, 20:]))

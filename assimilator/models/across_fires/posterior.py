@@ -64,7 +64,9 @@ class Posterior:
         if self._count == self._table.shape[1]:
             self._table = np.hstack([self._table, np.empty_like(self._table)])
         tempered = np.array(terms) * spreads.effective_cells / (stated + spreads.least_cells)
-        evidence = _widened(tempered, spreads.forecast_level, 0)
+        # Scaled as a whole. Integrating out the forecast's own level would give the slope for a day whose
+        # level is known, which is too sharp for one that is still to come.
+        evidence = tempered / (1 + tempered[0] * spreads.forecast_level**2)
         self._table[:, self._count] = lesson.known, self._fires[teacher], teacher.lon, teacher.lat, *evidence
         self._count += 1
 
