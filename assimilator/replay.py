@@ -66,7 +66,12 @@ def read_all(
                 batches.append(
                     Batch(set_aside=(SetAside(str(path), str(error).removeprefix(str(path)).lstrip(":, ")),))
                 )
-    return Batch.concatenate(batches), errors
+    batch = Batch.concatenate(batches)
+    if batch.scans:
+        from feeds.files.goes import on_terrain
+
+        batch = on_terrain(batch)
+    return batch, errors
 
 
 def replay(

@@ -155,6 +155,7 @@ def _contents(batch: Batch) -> tuple[Any, ...]:
         ],
         [(raster.fire_id, raster.values.tobytes()) for raster in batch.rasters],
         [grid.kind for grid in batch.grids],
+        [(scan.satellite, scan.time) for scan in batch.scans],
         [(index.name, index.value.tobytes()) for index in batch.indices],
     )
 

@@ -6,6 +6,7 @@ import unicodedata
 from state.observations import Control
 
 HECTARES_AN_ACRE = 0.404686
+UNKNOWN_SIZES = (-1, -999, -9999)  # any other negative size is a fault
 
 # In order: "out of control" and "being controlled" hold the words of later stages.
 _STAGES: tuple[tuple[Control, str], ...] = (

@@ -60,6 +60,12 @@ def unwrap(lon: np.ndarray, around: float) -> np.ndarray:
     return lon - 360 * np.round((lon - around) / 360)
 
 
+def in_box(lon: np.ndarray, lat: np.ndarray, box: Box) -> np.ndarray:
+    west, south, east, north = box
+    along = (lon >= west) & (lon <= east) if west <= east else (lon >= west) | (lon <= east)
+    return along & (lat >= south) & (lat <= north)
+
+
 def box_of_points(lon: np.ndarray, lat: np.ndarray) -> Box:
     """The box around points that lie close together, on either side of the antimeridian."""
     near = unwrap(lon, float(lon[0]))

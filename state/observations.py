@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely import MultiPolygon
 
 from state.geometry import Box
+from state.geostationary import Scan
 from state.indices import ClimateIndex
 from state.satellites import is_geostationary
 
@@ -217,6 +218,7 @@ class Batch:
     incidents: tuple[Incident, ...] = ()
     unused_columns: tuple[str, ...] = ()  # of a table, whose names resemble one that is used
     indices: tuple[ClimateIndex, ...] = ()
+    scans: tuple[Scan, ...] = ()  # where geostationary images were clear, and where cloudy
 
     @classmethod
     def concatenate(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -233,5 +235,6 @@ class Batch:
             covered=tuple(item for part in parts for item in part.covered),
             degraded="; ".join(part.degraded for part in parts if part.degraded),
             incidents=tuple(item for part in parts for item in part.incidents),
+            scans=tuple(item for part in parts for item in part.scans),
             unused_columns=tuple(dict.fromkeys(name for part in parts for name in part.unused_columns)),
         )

@@ -7,11 +7,13 @@ from state.geometry import Box, box_shape
 
 _COMMENTS = {
     "wfigs": "Agency perimeters of the United States. Credit NIFC/WFIGS.",
+    "wfigs-incidents": "Every fire reported in the United States, as a point, from its first minutes.",
     "firis": "Aircraft heat perimeters of California, often hours before WFIGS has them.",
     "cwfis": "Estimated perimeters of Canada. Open Government Licence - Canada.",
     "effis": "Burnt areas of Europe and North Africa. Credit: European Union, Copernicus EFFIS.",
     "nsw-rfs": "Incidents of New South Wales. Credit: State of New South Wales (NSW Rural Fire Service).",
     "feds": "Perimeters that NASA models from hot spots. Cite Chen et al. 2022.",
+    "goes": "Hot spots of the Americas every 5 or 10 minutes, from NOAA's GOES satellites.",
     "firms": "Satellite hot spots, which also start the fires that no agency maps. Credit NASA LANCE FIRMS.",
     "open-meteo": "Weather forecasts at each fire. The free service is for NON-COMMERCIAL use only.",
     "terrain": "Elevation (Copernicus DEM) and land cover (ESA WorldCover) around each fire.",

@@ -87,6 +87,8 @@ class Region:
 
     def _take_hot_spots(self, batch: Batch, latest: np.datetime64, looks_past: bool) -> None:
         spots, cells = batch.detections, self.fire_days.cells
+        if batch.scans:  # 288 looks a day find fire on days that a history of polar passes would not have
+            spots = spots[~spots.geostationary]
         day, dated = spots.time.astype(np.int64) // DAY, spots.time <= latest
         burning = dated & (spots.source_type <= 0)
         row, column, inside = cells.locate(spots.lon[burning], spots.lat[burning])

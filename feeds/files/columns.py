@@ -156,6 +156,8 @@ def places(table: Table, options: ReadOptions) -> tuple[NDArray[np.float64], NDA
         lon, lat = to_lon_lat(lon, lat, options.crs)
     elif outside.any():
         _refuse_if_systematic(table, lon, lat, outside)
+    swapped = (np.abs(lat) > 90) & (np.abs(lat) <= 180) & (np.abs(lon) <= 90)
+    table.reject(swapped, "lat", "is out of range: latitude and longitude may be swapped")
     table.reject(~(np.abs(lat) <= 90), "lat", "is out of range")
     table.reject(~in_degree_range(lon, lat), "lon", "is out of range")
     table.reject((lat == 0) & (lon == 0), "lat", "at longitude 0 stands for no position")

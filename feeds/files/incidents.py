@@ -5,7 +5,7 @@ from datetime import UTC
 import numpy as np
 from numpy.typing import NDArray
 
-from feeds.control import HECTARES_AN_ACRE, control_of
+from feeds.control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from feeds.files import agencies, columns
 from feeds.files.hot_spots import first_seen_of
 from feeds.files.options import ReadOptions
@@ -73,6 +73,7 @@ def _percentages(table: Table) -> NDArray[np.float64]:
 
 def _hectares(table: Table) -> NDArray[np.float64]:
     size = columns.numbers(table, "size", essential=False)
+    table.reject((size < 0) & ~np.isin(size, UNKNOWN_SIZES), "size", "is negative")
     column = table.columns.get("size")
     # `IncidentSize` is the United States' name, and in acres.
     if column and column.unit not in ("ha", "hectares"):

@@ -123,6 +123,10 @@ def _is_grid(head: bytes) -> bool:
 
 
 def _read_grids(source: _Source, head: bytes) -> Batch:
+    from feeds.files import goes
+
+    if head.startswith(_NETCDF) and goes.is_goes(source.path):
+        return goes.read_goes(source.path)
     if head.startswith(_NETCDF) and _holds_thermal_frames(source.path):
         from feeds.files.thermal import read_thermal
 

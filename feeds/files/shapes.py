@@ -42,7 +42,7 @@ def shape_of(geometry: Any, crs: str | None = None, lat_first: bool = False) -> 
     lon, lat = to_lon_lat(x, y, crs)
     if crs and in_degree_range(x, y).all() and _is_projected(crs):
         raise RecordError(f"its coordinates look like degrees, but its CRS {quoted(crs)} is a projection")
-    _check_place(lon, lat, crs)
+    check_place(lon, lat, crs)
     if any(map(_is_tangled, shape.geoms)):
         raise RecordError("its outline is too tangled to repair; its points may be out of order")
     try:
@@ -84,6 +84,10 @@ def in_degree_range(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def to_lon_lat(x: np.ndarray, y: np.ndarray, crs: str | None) -> tuple[np.ndarray, np.ndarray]:
     return (x, y) if crs is None else _transformer(crs).transform(x, y)
+
+
+def from_lon_lat(lon: np.ndarray, lat: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    return _transformer(crs).transform(lon, lat, direction="INVERSE")
 
 
 @lru_cache(maxsize=64)
@@ -145,7 +149,7 @@ def _is_tangled(polygon: Polygon) -> bool:
     return pieces > 2 * MAX_CROSSINGS + len(polygon.interiors)
 
 
-def _check_place(lon: np.ndarray, lat: np.ndarray, crs: str | None) -> None:
+def check_place(lon: np.ndarray, lat: np.ndarray, crs: str | None) -> None:
     outside = ~in_degree_range(lon, lat)
     if outside.any():
         place = f"({lon[outside][0]:.8g}, {lat[outside][0]:.8g})"

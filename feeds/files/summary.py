@@ -69,7 +69,9 @@ def _bbox(content: _Content) -> list[float]:
 def _contents(batch: Batch) -> Iterator[_Content]:
     if batch.perimeters:
         yield _perimeters(batch)
-    if len(spots := batch.detections):
+    if batch.scans:
+        yield _scans(batch)
+    elif len(spots := batch.detections):
         satellites = [name.decode() for name in np.unique(spots.satellite) if name]
         details = {"satellites": satellites, "with_frp": int(np.isfinite(spots.frp).sum())}
         yield _Content("detections", len(spots), spots.time, spots.lon, spots.lat, details)
@@ -93,6 +95,21 @@ def _contents(batch: Batch) -> Iterator[_Content]:
         lon, lat = np.concatenate([_corners(raster) for raster in batch.rasters], axis=1)
         layers = {"layers": [raster.layer for raster in batch.rasters]}
         yield _Content("raster", len(batch.rasters), _NO_TIMES, lon, lat, layers)
+
+
+def _scans(batch: Batch) -> _Content:
+    """A scan has its time even if it saw no fire."""
+    spots = batch.detections
+    times = np.r_[spots.time, [to_datetime64(scan.time) for scan in batch.scans]]
+    clear, cloud = np.sum([scan.counts() for scan in batch.scans], axis=0).tolist()
+    details = {
+        "satellites": sorted({scan.satellite for scan in batch.scans}),
+        "with_frp": int(np.isfinite(spots.frp).sum()),
+        "scans": len(batch.scans),
+        "clear_pixels": clear,
+        "cloudy_pixels": cloud,
+    }
+    return _Content("detections", len(spots), times, spots.lon, spots.lat, details)
 
 
 def _perimeters(batch: Batch) -> _Content:

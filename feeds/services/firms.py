@@ -8,7 +8,6 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 from urllib.parse import quote
 
-import numpy as np
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from feeds.files.hot_spots import read_hot_spots
@@ -25,7 +24,7 @@ from feeds.services.base import (
     plain_boxes,
 )
 from state.errors import InputError
-from state.geometry import Box, box_shape
+from state.geometry import Box, box_shape, in_box
 from state.observations import Batch, to_datetime
 
 SECOND_HOST = "https://firms2.modaps.eosdis.nasa.gov"
@@ -108,7 +107,7 @@ class FirmsFeed(KeyedFeed, frozen=True):
             batch = replace(batch, covered=_before(batch.covered, _midnight(SNPP_STOPPED)))
         return replace(
             batch,
-            detections=batch.detections[_inside(batch, poll.area or WORLD)],
+            detections=batch.detections[in_box(batch.detections.lon, batch.detections.lat, poll.area or WORLD)],
             degraded="; ".join(dict.fromkeys(service.faults)),
             cursor={**cursor, **(batch.cursor or {}), "asked": asked},
         )
@@ -245,13 +244,6 @@ def _sources_on(day: date, live: list[str], dates: Mapping[str, tuple[date, date
         sources += [source for source in known if dates[source][0] <= day <= dates[source][1]][:1]
         changes += [edge for source in known for edge in (dates[source][0], dates[source][1] + DAY)]
     return sources, min(edge for edge in changes if edge > day)
-
-
-def _inside(batch: Batch, area: Box) -> np.ndarray:
-    west, south, east, north = area
-    lon, lat = batch.detections.lon, batch.detections.lat
-    along = (lon >= west) & (lon <= east) if west <= east else (lon >= west) | (lon <= east)
-    return np.asarray(along & (lat >= south) & (lat <= north))
 
 
 def _midnight(day: date) -> datetime:

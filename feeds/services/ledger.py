@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import shapely
-from shapely import MultiPolygon
+from shapely import MultiPolygon, Point
 
 from state import geometry
 from state.observations import Control, Incident, Perimeter, TimeBasis
@@ -27,7 +27,7 @@ SAME_NAME_KM = 15.0
 class Listing:
     """One row of a service, not yet dated."""
 
-    shape: MultiPolygon
+    shape: MultiPolygon | Point
     id: str = ""  # empty if the service has none for the fire
     name: str = ""
     mapped: datetime | None = None

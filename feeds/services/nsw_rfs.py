@@ -6,11 +6,11 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import ClassVar
 
-from shapely import MultiPolygon
+from shapely import Geometry, MultiPolygon
 
 from feeds.control import control_of
 from feeds.files.options import DateOrder
-from feeds.records import Properties
+from feeds.records import Properties, RecordError
 from feeds.services.geojson import GeoJsonFeed
 from feeds.services.ledger import Listing
 from feeds.services.perimeters import text_of
@@ -38,10 +38,14 @@ class NswRfsFeed(GeoJsonFeed, frozen=True):
         kind = _incident_type(properties)
         return "" if kind in WILDFIRES + PRESCRIBED else f"its TYPE is {kind!r}, not a vegetation fire"
 
-    def listing(self, properties: Properties, shape: MultiPolygon) -> Listing:
-        row = super().listing(properties, _without_slivers(shape))
+    def listing(self, properties: Properties, shape: Geometry) -> Listing:
+        row = super().listing(properties, _without_slivers(shape) if shape.area else shape)
         number = row.id.rstrip("/").rpartition("/")[2]
-        size = re.fullmatch(r"(\d+(?:\.\d+)?) ?ha", _described(properties, "SIZE").replace(",", ""))
+        size = re.fullmatch(r"(-?\d+(?:\.\d+)?) ?ha", _described(properties, "SIZE").replace(",", ""))
+        if size and float(size[1]) < 0:
+            if not shape.area:
+                raise RecordError(f"its size, {size[1]}, is negative")
+            size = None
         return replace(
             row,
             id=number,

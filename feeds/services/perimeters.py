@@ -1,4 +1,4 @@
-"""The base of every kind that serves perimeters as GeoJSON: paging, fields, the area, and the cursor."""
+"""The base of every kind that serves perimeters or points as GeoJSON: paging, fields, the area, and the cursor."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,18 +8,19 @@ from typing import Any, ClassVar, Literal, Self
 from urllib.parse import parse_qsl, quote
 
 from pydantic import model_validator
-from shapely import MultiPolygon
+from shapely import Geometry, Point
 
 from feeds import records
-from feeds.control import HECTARES_AN_ACRE, control_of
+from feeds.control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from feeds.files.options import DateOrder, ReadOptions
-from feeds.files.problems import RECORD_CHARACTERS, Unsettled
+from feeds.files.problems import RECORD_CHARACTERS, NoArea, Unsettled
 from feeds.files.times import parse_stamp
 from feeds.http import Client, HttpError, Reply
 from feeds.interface import FeedError, Poll
 from feeds.records import Properties, RecordError
 from feeds.services.base import KeyedFeed, fingerprint, plain_boxes
 from feeds.services.ledger import Ledger, Listing
+from feeds.services.points import PointLedger, point_of
 from state.geometry import Box, box_shape
 from state.observations import Batch, SetAside, TimeBasis
 
@@ -89,18 +90,21 @@ class PerimeterFeed(KeyedFeed, frozen=True):
     def endpoint(self, url: str) -> str:
         return url
 
-    def listing(self, properties: Properties, shape: MultiPolygon) -> Listing:
+    def listing(self, properties: Properties, shape: Geometry) -> Listing:
         """One feature. Raises `RecordError` to set it aside."""
         fire_id = text_of(properties, self.id_field)
         if self.id_field and not fire_id:
             raise RecordError(f"{self.id_field} is empty")
         percent = number_of(properties, self.contained_field)
-        size = number_of(properties, self.size_field) * (HECTARES_AN_ACRE if self.size_unit == "acres" else 1)
+        size = number_of(properties, self.size_field)
+        if isinstance(shape, Point) and size < 0 and size not in UNKNOWN_SIZES:
+            raise RecordError(f"its size, {size:g}, is negative")
+        size *= HECTARES_AN_ACRE if self.size_unit == "acres" else 1
         edited, _ = self.time_of(properties, self.edited_field, shape)
         try:
             mapped, basis = self.time_of(properties, self.time_field, shape)
         except RecordError as error:
-            if edited is None or isinstance(error, Unsettled):
+            if (edited is None and not isinstance(shape, Point)) or isinstance(error, Unsettled):
                 raise
             mapped, basis = None, "mapped"  # a mistyped date must not hide a fire
         return Listing(
@@ -124,7 +128,7 @@ class PerimeterFeed(KeyedFeed, frozen=True):
         return ""
 
     def time_of(
-        self, properties: Properties, name: str | None, shape: MultiPolygon
+        self, properties: Properties, name: str | None, shape: Geometry
     ) -> tuple[datetime | None, TimeBasis]:
         written = text_of(properties, name)
         if written in ("", "0", "-1", "-9999"):
@@ -140,22 +144,26 @@ class PerimeterFeed(KeyedFeed, frozen=True):
         boxes = plain_boxes(poll.area) if poll.area and self.filters_by_box else [None]
         requests = [self._first_request(box, since) for box in boxes]
         asked = fingerprint(requests, poll.area, self)
-        may_skip = poll.cursor.get("asked") == asked and not ledger.repeat_is_due(last_read)
+        point_ledger = PointLedger(poll.cursor.get("points", {}), poll.now, self.kind)
+        repeat_is_due = ledger.repeat_is_due(last_read) or point_ledger.repeat_is_due()
+        may_skip = poll.cursor.get("asked") == asked and not repeat_is_due
         with self.client() as client:
             reading = self._read(client, requests, poll.cursor.get("validators", {}) if may_skip else {})
         if reading.unchanged:
             return Batch(cursor=poll.cursor)
         rows, set_aside = self._listings(reading.pages, poll.area)
-        perimeters = ledger.news(rows, self.ids_last)
+        perimeters = ledger.news([row for row in rows if not isinstance(row.shape, Point)], self.ids_last)
+        points = [row for row in rows if isinstance(row.shape, Point)]
         marks = {fingerprint(item.where, item.reason): item for item in set_aside}
         reported = set(poll.cursor.get("set_aside", ()))
         return Batch(
             perimeters=tuple(perimeters),
-            incidents=tuple(ledger.incidents),
+            incidents=(*ledger.incidents, *point_ledger.news(points)),
             set_aside=tuple(item for mark, item in marks.items() if mark not in reported),
             degraded="; ".join(reading.faults),
             cursor={
                 "fires": ledger.saved(),
+                "points": point_ledger.saved(points, whole=not reading.faults),
                 "read": last_read if reading.faults else poll.now.timestamp(),
                 "asked": asked,
                 "validators": reading.validators,
@@ -227,7 +235,7 @@ class PerimeterFeed(KeyedFeed, frozen=True):
             try:
                 if reason := self.reason_to_skip(properties, everything):
                     raise RecordError(reason)
-                shape = self._shape(feature, page)
+                shape = self._place(feature, page, area)
                 if self._is_inside(shape, area):
                     rows.append(self.listing(properties, shape))
             except RecordError as error:
@@ -243,7 +251,20 @@ class PerimeterFeed(KeyedFeed, frozen=True):
                 known = ", ".join(everything[0].given)[:200]
                 raise FeedError(f"no feature has the field {name!r}; set `{option}` to one of: {known}")
 
-    def _shape(self, feature: Any, page: Page) -> MultiPolygon:
+    def _place(self, feature: Any, page: Page, area: Box | None) -> Geometry:
+        """Its polygons, or else its point."""
+        try:
+            return self._shape(feature, page)
+        except NoArea:
+            expected = [area] if area else self.covers
+            point = point_of(feature.get("geometry"), records.crs_of(page) or self.crs, self.lat_first, expected)
+            if point is None:
+                raise
+        if not self.id_field:
+            raise RecordError("it is a point, which needs `id_field` to be followed")
+        return point
+
+    def _shape(self, feature: Any, page: Page) -> Geometry:
         if not isinstance(feature, dict):
             raise RecordError("it is not a GeoJSON feature")
         declared = records.crs_of(page)
@@ -254,7 +275,7 @@ class PerimeterFeed(KeyedFeed, frozen=True):
                 raise
             return records.shape_of(feature.get("geometry"), self.crs, self.lat_first)
 
-    def _is_inside(self, shape: MultiPolygon, area: Box | None) -> bool:
+    def _is_inside(self, shape: Geometry, area: Box | None) -> bool:
         gap = 0 if area is None else box_shape(area).distance(shape)
         if gap > STRAY_DEGREES and self.filters_by_box:
             raise RecordError("it lies outside the area that was asked for; check `lat_first` and `crs`")

@@ -34,6 +34,10 @@ WINDOWS_A_POLL = 40
 RETRY_AFTER = timedelta(minutes=10)
 
 
+class OpenSea(FeedError):
+    """No tile covers any of a window."""
+
+
 class TileSet(NamedTuple):
     degrees: int
     places: tuple[tuple[str, str, str], ...]  # bucket, its host, and the path of a tile; first found wins
@@ -110,6 +114,9 @@ class TerrainFeed(HttpFeed, frozen=True):
             rasters=tuple(rasters), set_aside=tuple(set_aside), degraded="; ".join(faults[:3]), cursor=cursor
         )
 
+    def elevation_on(self, client: Client, grid: Grid, base: Path) -> Values:
+        return self._window(client, "elevation", self.elevation, grid, base)
+
     def _window(self, client: Client, content: str, source: str, grid: Grid, base: Path) -> Values:
         if (content, source) in TILE_SETS:
             return self._mosaic(client, content, TILE_SETS[content, source], grid)
@@ -133,7 +140,7 @@ class TerrainFeed(HttpFeed, frozen=True):
             else:
                 values = np.where(np.isnan(values) | (own & ~np.isnan(tile)), tile, values)
         if sea.all():
-            raise FeedError("there is no tile here: the place is open sea, or `url` is wrong")
+            raise OpenSea("there is no tile here: the place is open sea, or `url` is wrong")
         return np.where(sea, np.float32(0), values)  # 0 m, and nothing to burn
 
     def _tile(

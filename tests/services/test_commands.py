@@ -36,8 +36,8 @@ def run(monkeypatch, capsys, tmp_path):
 @pytest.mark.parametrize(
     ("area", "kinds"),
     [
-        ("-125,32,-114,42", ["wfigs", "firis", "feds"]),
-        ("-120,50,-110,60", ["cwfis", "feds"]),
+        ("-125,32,-114,42", ["wfigs", "wfigs-incidents", "firis", "feds", "goes"]),
+        ("-120,50,-110,60", ["cwfis", "feds", "goes"]),
         ("19,34,29,42", ["effis"]),
         ("141,-38,154,-28", ["nsw-rfs"]),
         ("176,-20,-178,-15", []),

@@ -147,7 +147,8 @@ def test_bad_features_cost_only_themselves(server):
     server.answer(collection(*bad, square(-121, fire="good", at=1786795200000)))
     batch = Poller(GeoJsonFeed(url=server.url, id_field="fire", time_field="at"))()
     assert [(p.source_id, p.time) for p in batch.perimeters] == [("good", NOW)]
-    assert len(batch.set_aside) == 5  # the two that are no features at all are reported as one
+    assert len(batch.set_aside) == 4  # the two that are no features at all are reported as one
+    assert [incident.source_id for incident in batch.incidents] == ["p"]
 
 
 def test_a_time_without_a_zone_is_not_guessed(server):

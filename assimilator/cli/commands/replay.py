@@ -129,7 +129,7 @@ def _with_learning(plan: "Plan", enabled: bool, start_from: str | None) -> "Plan
 
 def _has_work(batch: "Batch", plan: "Plan") -> bool:
     inputs = batch.perimeters or batch.incidents or batch.weather if plan.lineup else batch.grids
-    return bool(len(batch.detections) or inputs or batch.rasters)
+    return bool(len(batch.detections) or inputs or batch.rasters or batch.scans)
 
 
 def _why_no_work(paths: list[Path], batch: "Batch", plan: "Plan") -> str:

@@ -26,7 +26,7 @@ Kind = Literal["weather", "burned_area", "frp", "static"]
 
 _NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _MOST_UNPACKED_BYTES = 8 << 30
-_LIBRARY_LOCK = threading.Lock()  # netCDF and HDF5 are not thread-safe, and feeds poll in threads
+LIBRARY_LOCK = threading.Lock()  # netCDF and HDF5 are not thread-safe, and feeds poll in threads
 
 
 def is_grid(head: bytes) -> bool:
@@ -89,7 +89,7 @@ def _file_fields(path: Path, name: str, skipped: list[str]) -> list[tuple[str, F
         head = file.read(8)
     if not is_grid(head):
         raise GridError("it is not NetCDF, HDF5 or GRIB")
-    with _LIBRARY_LOCK:  # each library is imported only when needed, since they load slowly
+    with LIBRARY_LOCK:  # each library is imported only when needed, since they load slowly
         if head.startswith(b"GRIB"):
             from feeds.files.grids.grib import grib_fields
 
