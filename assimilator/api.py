@@ -28,7 +28,17 @@ Location = str | os.PathLike[str]
 Time = datetime | np.datetime64 | str
 """Taken as UTC unless it has an offset."""
 
-_COLUMNS = ("id", "name", "status", "last_observed", "area_ha", "issued", "default_model")
+_COLUMNS = (
+    "id",
+    "name",
+    "status",
+    "last_observed",
+    "area_ha",
+    "issued",
+    "default_model",
+    "confirmed",
+    "has_perimeter",
+)
 _COLUMNS_OF_MODEL = ("expected_growth_ha", "skill")
 
 

@@ -112,7 +112,7 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Eng
         if plan.lineup is None:
             return {"regions": RegionDesk(writer, plan.regions, plan.model_options, live=False)}
         reissue_until = min(now, end) if plan.reissue else None
-        fires = FireDesk(writer, plan.lineup, live=False, reissue_until=reissue_until)
+        fires = FireDesk(writer, plan.lineup, live=False, reissue_until=reissue_until, is_last=not plan.until)
         return {"fires": fires, "scores": DailyScoreDesk(writer, fires, plan.lineup.kept, live=False)}
 
     with Writer(store) as writer, Pool(plan.dask) as pool:

@@ -82,6 +82,8 @@ def _fire(record: FireRecord) -> Row:
         "id": record.id,
         "name": record.name,
         "status": record.status,
+        "confirmed": record.confirmed,
+        "has_perimeter": record.has_perimeter,
         "last_observed": record.last_observed,
         "area_ha": record.area_ha,
         "issued": record.issued,

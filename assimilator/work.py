@@ -43,7 +43,8 @@ class Desk(Protocol):
 def newest_time(batch: Batch) -> datetime | None:
     columns = [batch.detections.time, *(g.data.time.values for g in batch.grids if "time" in g.data.dims)]
     times = [to_datetime(np.max(column)) for column in columns if column.size]
-    times += [item.time for item in (*batch.perimeters, *batch.incidents, *batch.scans)]
+    for items in (batch.perimeters, batch.incidents, batch.scans):
+        times += [item.time for item in items]
     return max([*times, *(weather.issued for weather in batch.weather)], default=None)
 
 

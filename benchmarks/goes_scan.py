@@ -38,7 +38,9 @@ def measure(path: Path, how: str) -> None:
     else:
         found = len(read_goes(path.read_bytes(), CALIFORNIA if how == "California" else None).detections)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{how:<12} {found:5} hot spots, {time.process_time() - start:5.2f} s, process peak {peak_mb:.0f} MB")
+    print(
+        f"{how:<12} {found:5} hot spots, {time.process_time() - start:5.2f} s, process peak {peak_mb:.0f} MB"
+    )
 
 
 def main() -> None:
@@ -48,7 +50,9 @@ def main() -> None:
         return write(path) if how == "write" else measure(path, how)
     with tempfile.TemporaryDirectory() as folder:
         for how in ("write", "whole disk", "California", "every pixel"):
-            subprocess.run([sys.executable, "-m", "benchmarks.goes_scan", f"{folder}/scan.nc", how], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "benchmarks.goes_scan", f"{folder}/scan.nc", how], check=True
+            )
 
 
 if __name__ == "__main__":

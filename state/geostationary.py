@@ -73,7 +73,10 @@ class Scan:
     def sky(self, lon: Floats, lat: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Whether each place was seen clear of fire, and whether under cloud. Neither, if it was not seen."""
         x, y = self.viewpoint.angles(lon, lat)
-        column, row = np.rint((x - self.corner[0]) / self.step[0]), np.rint((y - self.corner[1]) / self.step[1])
+        column, row = (
+            np.rint((x - self.corner[0]) / self.step[0]),
+            np.rint((y - self.corner[1]) / self.step[1]),
+        )
         inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
         if not inside.any():
             return inside, inside

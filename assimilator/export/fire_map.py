@@ -1,5 +1,6 @@
 """Draws one forecast of one fire."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -35,7 +36,7 @@ class Frame:
     arrival: float | None  # the quantile, in a map of arrival times
     chance: NDArray[np.float32]  # (lead, y, x): every lead for arrival times, else only `lead_hours`
     burnt: MultiPolygon  # in metres, as the forecast knew it
-    burnt_time: datetime
+    burnt_time: datetime | None  # None for a fire with no perimeter
     outcome: MultiPolygon | None  # the newest burn within the lead
     outcome_time: datetime | None
     skill: float | None  # over all of this fire's scored forecasts
@@ -53,7 +54,8 @@ def view_of(frames: Sequence[Frame]) -> View:
             at_least(frame.chance[-1], frame.arrival or LEVELS[0], frame.grid),
         )
     ]
-    west, south, east, north = shapely.total_bounds(shown)
+    bounds = shapely.total_bounds(shown)
+    west, south, east, north = bounds if all(map(math.isfinite, bounds)) else frames[-1].grid.bounds
     half = max(east - west, north - south, 10 * frames[0].grid.cell) * _MARGIN / 2
     x, y = (west + east) / 2, (south + north) / 2
     return x - half, y - half, x + half, y + half
@@ -92,8 +94,10 @@ def _draw_forecast(sheet: Sheet, frame: Frame) -> None:
 
 def _draw_burns(sheet: Sheet, frame: Frame) -> list[Artist]:
     filled = {"facecolor": legend.BURNT, "edgecolor": FAINT, "linewidth": 0.7}
-    sheet.add_shape(frame.burnt, **filled)
-    handles: list[Artist] = [Patch(label=f"Before: {_short(frame.burnt_time)}", **filled)]  # type: ignore[arg-type]
+    handles: list[Artist] = []
+    if frame.burnt_time:
+        sheet.add_shape(frame.burnt, **filled)
+        handles.append(Patch(label=f"Before: {_short(frame.burnt_time)}", **filled))  # type: ignore[arg-type]
     if frame.outcome is not None and frame.outcome_time:
         sheet.add_shape(
             frame.outcome, fill=False, edgecolor=legend.OUTCOME, linewidth=1.4, path_effects=halo(2.6)
@@ -113,7 +117,7 @@ def _draw_edge(sheet: Sheet, grid: Grid, view: View) -> list[Artist]:
 
 def _add_figures(sheet: Sheet, frame: Frame) -> None:
     expected = float(frame.chance[-1][~frame.grid.mask(frame.burnt)].sum(dtype=float)) * frame.grid.cell_ha
-    lines = [f"Before: {_hectares(frame.burnt.area / 1e4)}"]
+    lines = [f"Before: {_hectares(frame.burnt.area / 1e4)}" if frame.burnt_time else "No perimeter yet"]
     lines.append(f"Expected in {round(frame.lead_hours, 1):g} h: +{_hectares(expected)}")
     if frame.outcome is not None and frame.outcome_time:
         hours = (frame.outcome_time - frame.issued).total_seconds() / 3600

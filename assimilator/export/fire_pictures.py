@@ -69,7 +69,7 @@ def _frame(store: Store, choice: Choice, burns: Burns) -> Frame:
     outcome: datetime | None = max(burns.mapped_after(forecast.issued, lead), default=None)
     crs = forecast.grid.crs
     return Frame(
-        title=record.name or record.id,
+        title=record.label or record.id,
         model=forecast.model,
         issued=forecast.issued,
         grid=forecast.grid,

@@ -30,11 +30,16 @@ def geotiff(store: Store, choice: Choice, path: Path) -> None:
         leads = LEAD_HOURS.tolist() if choice.lead is None else [choice.lead]
         bands = {f"burn_probability_{lead:g}h": forecast.probability_at(lead) for lead in leads}
     tags = {"fire": forecast.fire_id, "model": forecast.model, "issued": iso(forecast.issued)}
+    tags |= _caveats(store, forecast)
     gis.write_geotiff(path, bands, forecast.grid.crs, forecast.grid.transform, tags | credits.tags(store))
 
 
 def geojson(store: Store, choice: Choice, path: Path) -> None:
-    gis.write_geojson(path, _contours(chosen_forecast(store, choice), choice), credits.of_store(store))
+    forecast = chosen_forecast(store, choice)
+    contours, caveats = _contours(forecast, choice), _caveats(store, forecast)
+    for feature in contours["features"]:
+        feature["properties"] |= caveats
+    gis.write_geojson(path, contours, credits.of_store(store))
 
 
 def kml(store: Store, choice: Choice, path: Path) -> None:
@@ -48,9 +53,10 @@ def kml(store: Store, choice: Choice, path: Path) -> None:
         for feature in _contours(forecast, choice)["features"]
         if (band := key.bands[feature["properties"][column]])
     ]
-    burnt = reading.Burns(fire_perimeters(store, forecast.fire_id)).by(forecast.perimeter_time)
-    marks.append(Placemark(f"Burned by {legend.when(forecast.perimeter_time)}", legend.BURNT, burnt, {}))
-    name = FireRecord.require(store, forecast.fire_id).name or forecast.fire_id
+    if forecast.perimeter_time:
+        burnt = reading.Burns(fire_perimeters(store, forecast.fire_id)).by(forecast.perimeter_time)
+        marks.append(Placemark(f"Burned by {legend.when(forecast.perimeter_time)}", legend.BURNT, burnt, {}))
+    name = FireRecord.require(store, forecast.fire_id).label or forecast.fire_id
     about = (
         f"{key.title}. {forecast.model}, issued {legend.when(forecast.issued)}. {credits.in_one_line(store)}"
     )
@@ -58,7 +64,15 @@ def kml(store: Store, choice: Choice, path: Path) -> None:
 
 
 def netcdf(store: Store, choice: Choice, path: Path) -> None:
-    gis.write_netcdf(path, reading.dataset_of(store, chosen_forecast(store, choice)), credits.of_store(store))
+    forecast = chosen_forecast(store, choice)
+    dataset = reading.dataset_of(store, forecast).assign_attrs(_caveats(store, forecast))
+    gis.write_netcdf(path, dataset, credits.of_store(store))
+
+
+def _caveats(store: Store, forecast: Forecast) -> dict[str, str]:
+    caveats = [] if FireRecord.require(store, forecast.fire_id).confirmed else ["unconfirmed"]
+    caveats += [] if forecast.perimeter_time else ["no perimeter"]
+    return {"caveats": ", ".join(caveats)} if caveats else {}
 
 
 def _contours(forecast: Forecast, choice: Choice) -> dict[str, Any]:

@@ -35,6 +35,8 @@ class Catalog:
             "id": record.id,
             "name": record.name or record.id,
             "status": record.status,
+            "confirmed": record.confirmed,
+            "has_perimeter": record.has_perimeter,
             "merged_into": record.merged_into,
             "last_observed": record.last_observed,
             "area_ha": round(record.area_ha, 2),

@@ -8,7 +8,10 @@ from datetime import datetime
 from assimilator.fires import reissues, scoring, slots
 from assimilator.fires.knowledge import Knowledge, learn, with_layers
 from assimilator.fires.learning.learner import MODEL, Guidance, Learner, Learnt
+from assimilator.fires.point_forecast import PointOutlook
+from assimilator.fires.points import PointFire
 from assimilator.fires.product import Product, product_of, product_to_score
+from assimilator.fires.record import first_choice
 from assimilator.fires.scoring import BASELINE, STANDS_FOR, Score, Standing, still_standing
 from assimilator.fires.slots import PROMPT_RETRIES, Slot
 from assimilator.fires.steps import Step
@@ -71,6 +74,7 @@ class Issue:
     observed_hour: float
     products: Mapping[str, Product]
     is_repeat: bool = False  # its maps are those of the issue before
+    awaits_perimeter: bool = True  # to be scored; a point has no earlier burn to measure growth from
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +178,8 @@ def advance(job: Job) -> Outcome | NeedsRasters:
         previous = issue.products if issue else {}
         if issue:
             standing = _with_issue(standing, issue)
+        elif known.point and entry.issue:
+            issue = _point_forecast(job, entry, known.point, entry.issue)
 
         failures = {name: replace(slot, state=None) for name, slot in states.items() if slot.cause}
         updates.append(Update(errors, scores, verified_until, issue, failures))
@@ -187,10 +193,24 @@ def advance(job: Job) -> Outcome | NeedsRasters:
     return Outcome(
         checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)) if must_save else None,
         updates=updates,
-        summary=summarise(known.scene, max(known.scene.hour, hour)) if known.scene else None,
+        summary=_summary(known, hour, last),
         seconds=time.process_time() - began,
         learnt=learner.learnt(),
     )
+
+
+def _summary(known: Knowledge, hour: float, last: Entry) -> Summary | None:
+    if known.point:
+        return PointOutlook.of(known.point, (last.issue or last.step.released).timestamp() / 3600).summary()
+    return summarise(known.scene, max(known.scene.hour, hour)) if known.scene else None
+
+
+def _point_forecast(job: Job, entry: Entry, fire: PointFire, issued: datetime) -> Issue:
+    """The spread models need a perimeter, so this one stands under the name that readers look for first."""
+    name = first_choice(sorted(job.published - job.unkept)) or BASELINE
+    outlook = PointOutlook.of(fire, issued.timestamp() / 3600, grows=name != BASELINE)
+    product = outlook.product(issued, rng_for(job.fire_id, name, entry.number, "forecast"), job.most_members)
+    return Issue(issued, outlook.grid, fire.hour, {name: product}, awaits_perimeter=False)
 
 
 def _with_issue(standing: Sequence[Standing], issue: Issue) -> list[Standing]:

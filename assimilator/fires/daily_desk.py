@@ -130,7 +130,8 @@ class DailyScoreDesk:
     def _mappings(self, fire: FireRecord) -> Mappings:
         """A fire that an agency maps is held against its perimeters alone."""
         perimeters = archive.fire_perimeters(self._store, fire.id)
-        drawn = [p for p in perimeters[1:] if is_mapping(p) and not (fire.aliases and p.origin == TRACKED)]
+        perimeters = [p for p in perimeters if not (fire.aliases and p.origin == TRACKED)] or perimeters
+        drawn = [p for p in perimeters[1:] if is_mapping(p)]
         ordered = sorted([*perimeters[:1], *drawn], key=lambda perimeter: perimeter.time)
         return [int(p.time.timestamp()) for p in ordered], [p.geometry for p in ordered]
 

@@ -45,9 +45,13 @@ class FireDesk:
         policy: Retention | None = None,
         listeners: Sequence[Listener] = (),
         reissue_until: datetime | None = None,
+        is_last: bool = False,
     ) -> None:
-        """Live, forecasts are always reissued on the clock; in a replay, up to `reissue_until` if given."""
-        self._reissue_until = reissue_until
+        """Live, forecasts are always reissued on the clock; in a replay, up to `reissue_until` if given.
+
+        `is_last` is for a replay that runs to the end of its files, so that no later scan is waited for.
+        """
+        self._reissue_until, self._is_last = reissue_until, is_last
         self._store, self._lineup, self._live, self._policy, self._listeners = (
             store,
             lineup,
@@ -74,7 +78,7 @@ class FireDesk:
         self._learning.inherit(commit)
         self._learning.expect()
         steps_before = {fire_id: record.steps for fire_id, record in self.records.items()}
-        for record in self._intake.accept(feed, batch, now, commit, self._reissue_until):
+        for record in self._intake.accept(feed, batch, now, commit, self._reissue_until, self._is_last):
             if record.steps > steps_before.get(record.id, 0):
                 self._enqueue(record)
             self._save(record, commit)
@@ -156,7 +160,9 @@ class FireDesk:
     def sites(self) -> tuple[FireSite, ...]:
         """The fires worth fetching weather and terrain for."""
         boxes = {
-            r.id: cast(Box, tuple(r.box)) for r in self.records.values() if r.status == "active" and r.box
+            r.id: cast(Box, tuple(r.box))
+            for r in self.records.values()
+            if r.status == "active" and r.box and r.mapped
         }
         return tuple(FireSite(fire_id, *box_centre(box), box) for fire_id, box in boxes.items())
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from assimilator import set_aside
 from assimilator.fires import archive, hot_spot_archive, releases
@@ -19,6 +19,7 @@ from assimilator.fires.schedule import Schedule
 from assimilator.fires.steps import Observation, Step, group_steps, release_of, time_of
 from assimilator.tracking import Identity, Routing, Tracker, TrackingOptions, seen_span
 from assimilator.tracking.dormant import INDEX
+from assimilator.tracking.identity import Status
 from state import checkpoint, geometry, tables
 from state.observations import Batch, Detections, Incident, Perimeter, Weather, iso
 from state.store import Store
@@ -51,12 +52,18 @@ class Intake:
         self._polar: PolarHotSpots | None = None
 
     def accept(
-        self, feed: str, batch: Batch, now: datetime, commit: Commit, reissue_until: datetime | None = None
+        self,
+        feed: str,
+        batch: Batch,
+        now: datetime,
+        commit: Commit,
+        reissue_until: datetime | None = None,
+        is_last: bool = False,
     ) -> list[FireRecord]:
         """`reissue_until` is for a replay, whose reissues must take their places among the observations."""
         now = now.replace(microsecond=0)
         batch = releases.known_now(batch, now) if self._live else releases.known_when_first_seen(batch)
-        routing = self._route(feed, batch, now, commit)
+        routing = self._route(feed, batch, now, commit, is_last)
         news: dict[str, list[Observation]] = {
             key: list(items) for key, items in routing.observations.items() if items
         }
@@ -100,7 +107,7 @@ class Intake:
         times = {
             r.id: now.replace(microsecond=0) if self._live else datetime.fromisoformat(r.issued)
             for r in self._records.values()
-            if r.issued and r.done == r.steps and names - {*r.forecasts, *r.failures}
+            if r.issued and r.mapped and r.done == r.steps and names - {*r.forecasts, *r.failures}
             if self._schedule.is_followed(r, now)
         }
         return self._reissue_at(times, commit)
@@ -113,16 +120,22 @@ class Intake:
             record.released = iso(time) if self._live else record.released
         return list(self._append(planned, Detections.empty(), commit).values())
 
-    def _route(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> Routing:
+    def _route(self, feed: str, batch: Batch, now: datetime, commit: Commit, is_last: bool) -> Routing:
         span = seen_span(batch.detections) if len(batch.detections) else None
         seen = hot_spot_archive.between(self._store, *span) if span else None
-        routing = self._tracker.route(feed, batch, now, seen)
+        routing = self._tracker.route(feed, batch, now, seen, is_last)
         set_aside.append(commit, feed, routing.set_aside, now)
         if len(routing.detections):
             hot_spot_archive.append(commit, self._store, routing.detections)
         if routing.incidents:
             commit.append(tables.incident_rows(archive.INCIDENTS, routing.incidents))
-        if routing.observations or routing.identities or routing.incidents or len(routing.detections):
+        if (
+            routing.observations
+            or routing.identities
+            or routing.incidents
+            or len(routing.detections)
+            or batch.scans
+        ):
             commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
         return routing
 
@@ -174,6 +187,7 @@ class Intake:
             identity = identities[record.id]
             record.name, record.status = identity.name, identity.status
             record.merged_into, record.aliases = identity.merged_into, list(identity.aliases)
+            record.confirmed, record.withdrawn_at = identity.confirmed, identity.withdrawn_at
         return records
 
     def _share_weather(
@@ -186,10 +200,12 @@ class Intake:
                 by_fire.setdefault(weather.fire_id, []).append(weather)
         shared = []
         for record in self._records.values() if by_fire else ():
+            if not (record.mapped or any(isinstance(item, Perimeter) for item in news.get(record.id, ()))):
+                continue  # the forecast of a point has no use for it
             here = (record.lon, record.lat)
             offers = [(0.0, weather) for weather in by_fire.get(record.id, ())]
             seen = sorted(time_of(item) for item in news.get(record.id, ()) if not isinstance(item, Incident))
-            if record.steps == 0:
+            if not record.mapped:
                 record.weather_issued = iso(seen[0] - WEATHER_LIFE)
             if record.last_observed:
                 insort(seen, datetime.fromisoformat(record.last_observed))
@@ -210,7 +226,7 @@ class Intake:
         """Live, a new layer is news. In a replay it has no time, and serves the observations that follow."""
         for record in self._records.values() if self._live and self.rasters.count > known else ():
             numbers = self.rasters.numbers_for(record, self.rasters.count)
-            if record.status in ("active", "quiet") and max(numbers, default=-1) >= known:
+            if record.mapped and record.status in ("active", "quiet") and max(numbers, default=-1) >= known:
                 yield record.id
 
     def _load_tracker(self, options: TrackingOptions) -> Tracker:
@@ -224,7 +240,7 @@ class Intake:
         self._records.recall_all()
         fires = (
             (
-                Identity(r.id, r.name, r.status, r.merged_into, tuple(r.aliases)),  # type: ignore[arg-type]
+                _identity(r),
                 archive.fire_perimeters(self._store, r.id),
                 archive.fire_hot_spots(self._store, r.id),
             )
@@ -232,6 +248,11 @@ class Intake:
         )
         spots = hot_spot_archive.newest(self._store, _REBUILD_DAYS)
         return Tracker.rebuild(options, fires, spots, tables.read_incidents(self._store, archive.INCIDENTS))
+
+
+def _identity(r: FireRecord) -> Identity:
+    status = cast(Status, r.status)
+    return Identity(r.id, r.name, status, r.merged_into, tuple(r.aliases), r.confirmed, r.withdrawn_at)
 
 
 def _time(text: str | None) -> datetime | None:

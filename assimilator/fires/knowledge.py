@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from shapely import MultiPolygon
 
+from assimilator.fires import points
 from assimilator.fires.gridding import CELLS_ACROSS, FINEST_CELL_M, grid_for, is_still
 from assimilator.fires.inputs import layers_on, merge_weather
 from assimilator.fires.overpasses import Passes
@@ -24,6 +25,7 @@ from assimilator.models.scene import (
     Report,
     Scene,
 )
+from assimilator.tracking import TRACKED
 from state import geometry
 from state.grid import Grid
 from state.observations import Control, Detections, Perimeter, Raster, Weather
@@ -44,6 +46,8 @@ class Knowledge:
     passes: Passes = field(default_factory=Passes)
     doubt: "Doubt | None" = None
     retractions: int = 0  # when it rises, what the models have learnt is false
+    point: points.PointFire | None = None  # while there is no scene
+    awaits_mapping: bool = False  # it was reported, and only hot spots have outlined it
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +65,32 @@ def learn(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     """The burn never shrinks, unless a source follows a leap with two perimeters that are as before it."""
     if step.reissue and step.is_empty:
         return known, "inputs"
+    if known.awaits_mapping and any(p.origin != TRACKED for p in step.perimeters):
+        return _mapped_anew(known, step), "revision"
     after, kind = _fold(known, step)
+    if known.scene is None:
+        if after.scene is None:
+            return replace(after, point=points.fold(known.point, step, after.detections)), kind
+        is_listed = bool(step.incidents or (known.point and known.point.reports))
+        awaits_mapping = is_listed and all(p.origin == TRACKED for p in step.perimeters)
+        return replace(after, point=None, awaits_mapping=awaits_mapping), kind
     if known.doubt is not None:
         return _weigh(known.doubt, after, step), kind
     if known.scene is not None and after.burn.area > LEAP * known.burn.area:
         return replace(after, doubt=Doubt(step.perimeters[-1].origin, step.time, known)), kind
     return after, kind
+
+
+def _mapped_anew(known: Knowledge, step: Step) -> Knowledge:
+    """An agency's first perimeter replaces outlines of whole pixels, which hold much unburnt ground."""
+    mapped = replace(step, perimeters=tuple(p for p in step.perimeters if p.origin != TRACKED))
+    unmapped = Knowledge(
+        detections=known.detections, weather=known.weather, reports=known.reports, passes=known.passes
+    )
+    after, _ = _fold(unmapped, mapped, known.scene)
+    return replace(
+        after, grid_number=known.grid_number + after.grid_number + 1, retractions=known.retractions + 1
+    )
 
 
 def _weigh(doubt: Doubt, known: Knowledge, step: Step) -> Knowledge:
@@ -89,7 +113,7 @@ def _weigh(doubt: Doubt, known: Knowledge, step: Step) -> Knowledge:
     return replace(without, grid_number=known.grid_number + 1, retractions=known.retractions + 1)
 
 
-def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
+def _fold(known: Knowledge, step: Step, centred_as: Scene | None = None) -> tuple[Knowledge, ChangeKind]:
     hour = step.time.timestamp() / 3600
     latest = max(hour, step.released.timestamp() / 3600)  # a wrong time zone can date a row later
     mapped = [p for p in step.perimeters if is_mapping(p) or known.scene is None]
@@ -99,7 +123,7 @@ def _fold(known: Knowledge, step: Step) -> tuple[Knowledge, ChangeKind]:
     reports = _reports_after(known, step, listed)
     if mapped:
         kind = "revision" if known.scene and hour <= known.scene.outlines[-1].hour else "perimeter"
-        known = _add_perimeters(known, mapped, hour)
+        known = _add_perimeters(known, mapped, hour, known.scene or centred_as)
     scene = known.scene
     newest = max([*listed, *(_hours(rows).max(initial=0) for rows in (step.detections, step.passes))])
     now = float(max(min(newest, latest), 0 if step.reissue else hour, scene.hour if scene else 0))
@@ -204,10 +228,16 @@ def _outline(hour: float, shape: MultiPolygon, like: Perimeter | Outline) -> Out
     return Outline(hour, shape if simple.is_empty else simple, shape.area / 1e4, like.origin, like.time_basis)
 
 
-def _add_perimeters(known: Knowledge, perimeters: Sequence[Perimeter], hour: float) -> Knowledge:
+def _add_perimeters(
+    known: Knowledge, perimeters: Sequence[Perimeter], hour: float, centred_as: Scene | None
+) -> Knowledge:
     old = known.scene
-    lon, lat = (old.lon, old.lat) if old else geometry.box_centre(geometry.box_of(perimeters[0].geometry))
-    crs = old.grid.crs if old else geometry.local_crs(lon, lat)
+    if centred_as:
+        lon, lat, crs = centred_as.lon, centred_as.lat, centred_as.grid.crs
+    else:  # a fire keeps the projection that it had as a point
+        centre = geometry.box_centre(geometry.box_of(perimeters[0].geometry))
+        lon, lat = (known.point.lon, known.point.lat) if known.point else centre
+        crs = geometry.local_crs(lon, lat)
     shape = _union(geometry.to_metres(p.geometry, crs) for p in perimeters)
     burn = _union([known.burn, shape])
     outlines = _insert(old.outlines if old else (), hour, shape, burn, perimeters[-1])

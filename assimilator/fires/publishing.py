@@ -101,6 +101,7 @@ def _describe(record: FireRecord, summary: Summary) -> None:
     record.last_observed = iso(datetime.fromtimestamp(round(summary.observed_hour * 3600), UTC))
     record.area_ha, record.contained, record.growing = summary.area_ha, summary.contained, summary.growing
     record.outline, record.box = summary.outline, list(summary.box)
+    record.has_perimeter = summary.has_perimeter
 
 
 def _link_to_last_row(path: str, row: int, product: Product, commit: Commit) -> None:
@@ -140,6 +141,8 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     if stored:
         about = {"kind": "fire", "fire": record.id, "issued": record.issued}
         changes.append(commit, about | {"default_model": record.default_model, "forecasts": stored})
+    if not issue.awaits_perimeter:
+        return
     rows = {
         model: [newest["path"], newest["row"]]
         for model, newest in record.forecasts.items()

@@ -1,6 +1,7 @@
 """`fires/<id>/fire.json`: where a fire stands. It changes in the same commit as the datasets it describes."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,13 @@ DEFAULT_MODELS = ("blend", "front", "automaton", "level-set")
 MEAN_SCORES = ("threat", "growth_threat", "gilbert", "rps", "state_rps")
 
 
+def first_choice(models: Iterable[str]) -> str | None:
+    ranks = {"persistence": 1} | {
+        name: rank for rank, name in enumerate(DEFAULT_MODELS, -len(DEFAULT_MODELS))
+    }
+    return min(models, key=lambda name: ranks.get(name, 0), default=None)
+
+
 @dataclass
 class FireRecord:
     id: str
@@ -22,6 +30,8 @@ class FireRecord:
     status: str = "active"
     merged_into: str | None = None
     aliases: list[str] = field(default_factory=list)
+    confirmed: bool = True  # if not it is provisional, or has been withdrawn
+    withdrawn_at: str | None = None
 
     steps: int = 0  # stored
     done: int = 0  # taken by the models
@@ -42,6 +52,7 @@ class FireRecord:
     contained: float | None = None
     growing: bool = True
     outline: dict[str, Any] | None = None
+    has_perimeter: bool = True  # if not, `outline` is a circle of the reported size
     box: list[float] | None = None  # of the grid
 
     issued: str | None = None
@@ -89,17 +100,20 @@ class FireRecord:
         commit.put_json(f"fires/{self.id}/fire.json", vars(self))
 
     @property
+    def label(self) -> str:
+        """Its name, for people."""
+        return self.name if self.confirmed else f"{self.name or self.id} (unconfirmed)"
+
+    @property
     def checkpoint_key(self) -> str:
         return f"fires/{self.id}/checkpoint"
 
     @property
     def default_model(self) -> str | None:
         """The one to show first, among those in the newest issue."""
-        current = [name for name, newest in self.forecasts.items() if newest["issued"] == self.issued]
-        ranks = {"persistence": 1} | {
-            name: rank for rank, name in enumerate(DEFAULT_MODELS, -len(DEFAULT_MODELS))
-        }
-        return min(current, key=lambda name: ranks.get(name, 0), default=None)
+        return first_choice(
+            name for name, newest in self.forecasts.items() if newest["issued"] == self.issued
+        )
 
     def skill(self, model: str | None) -> float | None:
         """Brier skill over no growth, pooled over this fire's scored forecasts."""

@@ -11,7 +11,6 @@ from assimilator.fires.steps import Observation, release_of
 from state.observations import Batch, Detections, Incident, Perimeter, to_datetime, to_datetime64
 
 LONGEST_OVERPASS_S = 600
-SCANS_GATHERED_S = 3600
 
 Report = TypeVar("Report", Perimeter, Incident)
 
@@ -47,12 +46,13 @@ def known_by(batch: Batch, until: datetime) -> Batch:
         incidents=tuple(item for item in batch.incidents if release_of(item) <= until),
         detections=batch.detections[~(batch.detections.first_seen > to_datetime64(until))],
         weather=tuple(item for item in batch.weather if release_of(item) <= until),
+        scans=tuple(scan for scan in batch.scans if scan.time <= until),
     )
 
 
 def last_release(batch: Batch) -> datetime | None:
     stated = batch.detections.first_seen[~np.isnat(batch.detections.first_seen)]
-    times = [to_datetime(stated.max())] if stated.size else []
+    times = [scan.time for scan in batch.scans] + ([to_datetime(stated.max())] if stated.size else [])
     others: list[Observation] = [*batch.perimeters, *batch.incidents, *batch.weather]
     return max([*times, *map(release_of, others)], default=None)
 
@@ -62,12 +62,9 @@ def _dated(item: Report) -> Report:
 
 
 def _gathered(spots: Detections) -> NDArray[np.datetime64]:
-    """The end of each polar overpass, and the last geostationary scan of each clock hour."""
+    """The end of each polar overpass. A geostationary scan comes at its own time."""
     seconds, scans = spots.time.astype(np.int64), spots.geostationary
     dated, ends = ~np.isnat(spots.time), seconds.copy()
-    times, index = np.unique(seconds[scans & dated], return_inverse=True)
-    hour_ends = -(-times // SCANS_GATHERED_S) * SCANS_GATHERED_S
-    ends[scans & dated] = times[np.searchsorted(times, hour_ends, side="right") - 1][index]
     for satellite in np.unique(spots.satellite[~scans]):
         own = (spots.satellite == satellite) & dated
         times, index = np.unique(seconds[own], return_inverse=True)

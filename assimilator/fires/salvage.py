@@ -8,7 +8,7 @@ from assimilator.fires import archive
 from assimilator.fires.publishing import updates_path
 from assimilator.fires.record import FireRecord
 from assimilator.fires.schedule import Schedule
-from state import geometry
+from state import geometry, tables
 from state.errors import StoreError
 from state.observations import iso, to_datetime
 from state.store import Store
@@ -22,13 +22,23 @@ def load_records(store: Store, ids: Collection[str] | None = None) -> dict[str, 
     records = FireRecord.load_all(store, sorted(ids))
     for fire_id in set(ids) - records.keys():
         try:
-            if perimeters := archive.fire_perimeters(store, fire_id):
-                lon, lat = geometry.box_centre(geometry.box_of(perimeters[0].geometry))
-                records[fire_id] = _count_rows(store, FireRecord(fire_id, lon, lat, perimeters[-1].name))
+            if record := _placed(store, fire_id):
+                records[fire_id] = _count_rows(store, record)
                 log.warning("rebuilding a fire's record", extra={"fire": fire_id})
         except StoreError as error:
             log.error("a fire cannot be loaded", extra={"fire": fire_id, "cause": str(error)})
     return records
+
+
+def _placed(store: Store, fire_id: str) -> FireRecord | None:
+    if perimeters := archive.fire_perimeters(store, fire_id):
+        lon, lat = geometry.box_centre(geometry.box_of(perimeters[0].geometry))
+        return FireRecord(fire_id, lon, lat, perimeters[-1].name)
+    if listed := tables.read_incidents(store, archive.path_of(fire_id, "incidents")):
+        return FireRecord(fire_id, listed[0].lon, listed[0].lat, listed[-1].name)
+    if len(spots := archive.fire_hot_spots(store, fire_id)):
+        return FireRecord(fire_id, float(spots.lon[0]), float(spots.lat[0]), confirmed=False)
+    return None
 
 
 def _count_rows(store: Store, record: FireRecord) -> FireRecord:

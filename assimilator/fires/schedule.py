@@ -57,9 +57,11 @@ class Schedule:
 
     def is_followed(self, fire: FireRecord, time: datetime) -> bool:
         """Until it retires. A merged fire goes on only if an agency maps it, and so may still list it."""
-        if not (fire.mapped and fire.alive and fire.released):
+        if not (fire.alive and fire.released) or (fire.withdrawn_at and iso(time) >= fire.withdrawn_at):
             return False
-        if fire.merged_into and not fire.aliases and iso(time) >= (fire.merged_at or ""):
+        if not fire.mapped and fire.report.get("status") == "out":
+            return False
+        if fire.merged_into and not (fire.aliases and fire.mapped) and iso(time) >= (fire.merged_at or ""):
             return False
         return time - datetime.fromisoformat(fire.alive) <= self.retire_after
 
@@ -102,6 +104,9 @@ def _note(fire: FireRecord, step: Step) -> bool:
             signs.append(min(incident.time, step.released))
         stated = {name: getattr(incident, name) for name in ("status", "contained", "reported_ha")}
         fire.report |= {name: value for name, value in stated.items() if value not in (None, "")}
+        if not (fire.mapped or mapped):
+            fire.report |= {"lon": incident.lon, "lat": incident.lat}
+            signs += [] if fire.alive else [step.released]
     if signs:
         fire.alive = max(iso(max(signs)), fire.alive or "")
     if mapped:

@@ -22,6 +22,7 @@ class Summary:
     observed_hour: float  # of the newest perimeter or hot spot
     growing: bool
     contained: float | None
+    has_perimeter: bool = True
 
 
 def summarise(scene: Scene, hour: float) -> Summary:

@@ -17,9 +17,11 @@ class Burns:
         self._mapped = ordered[:1] + [p for p in ordered[1:] if p.time_basis != "unchanged"]
         self._unions = {0: MultiPolygon()}  # by the number of perimeters in them
 
-    def by(self, time: datetime) -> MultiPolygon:
+    def by(self, time: datetime | None) -> MultiPolygon:
         """All ground that any perimeter up to then has covered, in longitude and latitude."""
-        count = sum(perimeter.time.replace(microsecond=0) <= time for perimeter in self._mapped)
+        count = (
+            sum(perimeter.time.replace(microsecond=0) <= time for perimeter in self._mapped) if time else 0
+        )
         done = max(known for known in self._unions if known <= count)
         shapes = [self._unions[done], *(perimeter.geometry for perimeter in self._mapped[done:count])]
         self._unions[count] = geometry.polygons_of(shapely.union_all(shapes))

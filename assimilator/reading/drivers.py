@@ -38,7 +38,7 @@ _WORDS: dict[Driver, tuple[str, str, str]] = {
 }
 _NO_HOT_SPOTS = "There were no hot spots to go by."
 _NO_WEATHER = "There was no weather forecast, so a change in the weather is not allowed for."
-_DIAGNOSTICS = (*(f"factor_{driver}" for driver in _WORDS), "alive", "weather_hours")
+_DIAGNOSTICS = (*(f"factor_{driver}" for driver in _WORDS), "alive", "weather_hours", "chance_of_10_ha")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,13 @@ def reasons_from(diagnostics: Mapping[str, float], lacked: Collection[str]) -> l
         share = "over 99%" if stopped > 0.99 else f"{stopped:.0%}"
         text = f"The chance that it has already stopped is {share}."
         reasons.insert(0 if stopped >= 0.5 else len(reasons), Reason("stopping", "lowers", None, text))
+    if "chance_of_10_ha" in known:
+        basis = "hot spots" if "report" in lacked else "its report"
+        text = (
+            f"It has no perimeter, so this goes by {basis} and by how other new fires grew, in any direction. "
+            f"The chance that it adds 10 ha within 48 hours is {known['chance_of_10_ha']:.1%}."
+        )
+        reasons.append(Reason("growth", "unknown", None, text))
     return sorted((r for r in reasons if r.text), key=lambda reason: reason.effect in ("none", "unknown"))
 
 

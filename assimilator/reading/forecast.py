@@ -65,9 +65,10 @@ class Forecast:
         return self.stored("area_quantile")
 
     @property
-    def perimeter_time(self) -> datetime:
-        """Of the newest perimeter that it knew."""
-        return to_datetime(self.stored("perimeter_time"))  # type: ignore[arg-type]
+    def perimeter_time(self) -> datetime | None:
+        """Of the newest perimeter that it knew. None for a fire that was known only as a point."""
+        time = self.stored("perimeter_time")
+        return None if np.isnat(time) else to_datetime(time)  # type: ignore[arg-type]
 
     def probability_at(self, lead_hours: float) -> NDArray[np.float32]:
         """(y, x), linear between the stored leads, as it is scored."""

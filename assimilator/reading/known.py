@@ -22,9 +22,11 @@ from state.store import CATALOG, CURRENT_CATALOG, Store
 
 LAST_LEAD = timedelta(hours=int(LEAD_HOURS[-1]))
 UNGRIDDED_REACH_M = 3000  # around a fire that has no grid yet; the least room that a grid leaves
-ENDED = ("retired", "merged")
+ENDED = ("retired", "merged", "withdrawn")
 _RETIRES_AFTER = timedelta(days=TrackingOptions().retire_days)
-_ENDED_IN_CATALOG = re.compile(rb'^\{"type":"Feature","id":"([\w-]+)".*?"status":"(?:retired|merged)"', re.M)
+_ENDED_IN_CATALOG = re.compile(
+    rb'^\{"type":"Feature","id":"([\w-]+)".*?"status":"(?:retired|merged|withdrawn)"', re.M
+)
 
 
 @dataclass(frozen=True)
@@ -83,16 +85,18 @@ def _newest(record: FireRecord, time: datetime) -> KnownFire:
     box, model = (west, south, east, north), record.default_model
     issued = datetime.fromisoformat(record.issued) if record.issued else None
     if model is None or issued is None or time - issued >= LAST_LEAD:
-        return KnownFire(record.id, record.name, box, None)
+        return KnownFire(record.id, record.label, box, None)
     newest = record.forecasts[model]
     failed = model == BASELINE and bool(record.failures.keys() - {BASELINE})
-    return KnownFire(record.id, record.name, box, (model, issued, newest["path"], newest["row"]), failed)
+    return KnownFire(record.id, record.label, box, (model, issued, newest["path"], newest["row"]), failed)
 
 
 def _had_ended(record: FireRecord, time: datetime) -> bool:
     """A record keeps only its last status, so the time of retirement is taken from the default settings."""
     if record.status == "merged":
         return datetime.fromisoformat(record.merged_at or record.issued or "1970-01-01T00:00Z") <= time
+    if record.withdrawn_at:
+        return datetime.fromisoformat(record.withdrawn_at) <= time
     last = record.alive or record.last_observed
     return record.status == "retired" and (not last or time - datetime.fromisoformat(last) > _RETIRES_AFTER)
 
@@ -116,7 +120,7 @@ def _earlier(store: Store, record: FireRecord, time: datetime) -> KnownFire | No
     box = box_of_grid(forecast_in(store, record.id, model, issued, path, row).grid)
     failed = model == BASELINE and any(other != BASELINE for _, _, other, _, _ in issues)
     issue = (model, issued, path, row) if time - issued < LAST_LEAD else None
-    return KnownFire(record.id, record.name, box, issue, failed)
+    return KnownFire(record.id, record.label, box, issue, failed)
 
 
 def _around(record: FireRecord) -> Box:

@@ -128,9 +128,11 @@ def towns_near(forecast: Forecast, burn: shapely.Geometry) -> list[TownNearFire]
     """Those in reach, likeliest first, and then the nearest others. `burn` is in degrees."""
     known, grid = gazetteer(), forecast.grid
     project, edge = geometry.projection(grid.crs), geometry.to_metres(burn, grid.crs)
-    if edge.is_empty:
-        return []
     west, south, east, north = grid.bounds
+    if edge.is_empty:  # it has no perimeter, so distances are from its likeliest cell
+        chance = forecast.burn_probability[-1]
+        row, column = np.argwhere(chance == chance.max()).mean(axis=0).astype(int)
+        edge = shapely.Point(grid.x[column], grid.y[row])
     lon, lat = project((west + east) / 2, (south + north) / 2, inverse=True)
     up = (_NEARBY_M + max(east - west, north - south) / 2) / METRES_A_DEGREE
     across = up / max(np.cos(np.radians(min(abs(lat) + up, 90))), up / 180)

@@ -59,6 +59,7 @@ def is_fire(cluster: Cluster, earlier: Rows) -> bool:
         return True
     if len(rows) < PIXELS_IN_ALL or len(np.unique(minute_of(rows))) < 2:
         return False
+    rows = rows[np.unique(rows["lon"] + 1j * rows["lat"], return_index=True)[1]]  # scans repeat their pixels
     points, pixel = points_of(rows), pixel_sizes(rows)
     return bool((cdist(points, points) > SPREAD_PIXELS * (pixel[:, None] + pixel) / 2).any())
 

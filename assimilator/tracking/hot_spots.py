@@ -13,12 +13,14 @@ from scipy.spatial import KDTree
 
 from assimilator.tracking.space import Point, on_sphere
 from state.observations import Detections, to_datetime, to_datetime64
+from state.satellites import is_geostationary
 
 DAY = 86_400  # times are seconds since 1970
 VIIRS_PIXEL_M = 375.0
 COARSE_PIXEL_M = 900.0  # VIIRS pixels reach 800 m at the edge of the swath; those of MODIS start at 1,000 m
 LARGEST_PIXEL_M = 4000.0
 REPROCESSED_WITHIN_S = 360  # a granule: some products time a pixel by its scan, others by its granule
+SAME_SCAN_WITHIN_S = 180  # a geostationary satellite sees the pixel anew after five minutes
 FINE_LINK_M, COARSE_LINK_M = 1500.0, 3000.0  # between centres: three or two dark pixels may lie between
 _ROWS_AT_ONCE = 20_000
 
@@ -127,7 +129,7 @@ def distinct(new: Rows, seen: Rows) -> Rows:
 def _drop_reprocessed(rows: Rows, is_new: NDArray[np.bool_], keep: NDArray[np.bool_]) -> None:
     """Clears `keep` where the same satellite has an earlier row within half a pixel and a few minutes."""
     points, pixel, time = points_of(rows), pixel_sizes(rows), rows["time"]
-    satellite = np.unique(rows["satellite"], return_inverse=True)[1]
+    names, satellite = np.unique(rows["satellite"], return_inverse=True)
     widest = np.zeros(satellite.max() + 1)
     np.maximum.at(widest, satellite, pixel)
     scaled = np.c_[points / (widest[satellite, None] / 2), time / (REPROCESSED_WITHIN_S + 0.5), 2 * satellite]
@@ -135,6 +137,8 @@ def _drop_reprocessed(rows: Rows, is_new: NDArray[np.bool_], keep: NDArray[np.bo
     # Scans overlap at the edge of the swath, so pixels delivered together must all but coincide.
     share = np.where((time[a] == time[b]) & is_new[a] & is_new[b], 0.1, 0.5)
     same = np.linalg.norm(points[a] - points[b], axis=1) < share * np.minimum(pixel[a], pixel[b])
+    scans = np.array([is_geostationary(name.decode()) for name in names])[satellite]
+    same &= ~scans[a] | (np.abs(time[a] - time[b]) <= SAME_SCAN_WITHIN_S)
     a, b = a[same], b[same]
     keep[a[~is_new[b]]] = keep[b[~is_new[a]]] = False
     for earlier, later in sorted(zip(a.tolist(), b.tolist(), strict=True)):

@@ -11,7 +11,7 @@ from typing import Literal
 
 from state.observations import Detections, Incident, Perimeter, SetAside
 
-Status = Literal["active", "quiet", "retired", "merged"]
+Status = Literal["active", "quiet", "retired", "merged", "withdrawn"]
 Routed = Perimeter | Detections | Incident
 
 _SAFE_SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,79}")
@@ -25,6 +25,8 @@ class Identity:
     status: Status = "active"
     merged_into: str | None = None
     aliases: tuple[str, ...] = ()  # "feed:source_id"; none for a fire known only from hot spots
+    confirmed: bool = True  # if not it is provisional, or has been withdrawn
+    withdrawn_at: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

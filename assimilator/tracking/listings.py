@@ -1,12 +1,12 @@
 """Which fire an agency's listing is of, and which fires a feed has dropped."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from assimilator.tracking.fire import NEVER, Fire
 from assimilator.tracking.hot_spots import DAY
-from assimilator.tracking.register import Register, source_key
+from assimilator.tracking.points import Points
+from assimilator.tracking.register import Register
 from assimilator.tracking.space import Point, on_sphere
 from state.observations import Incident
 
@@ -14,7 +14,6 @@ SAME_ID_WITHIN_M = 50_000.0
 SAME_ID_WITHIN_S = 270 * DAY
 DROPPED_AFTER_S = 3 * DAY  # in which its feed has listed other fires
 FEED_SILENT_S = 10 * DAY
-MOST_WAITING = 16  # reports of one fire that has no shape
 
 
 def prefix_of(feed: str) -> str:
@@ -23,21 +22,20 @@ def prefix_of(feed: str) -> str:
 
 def metres_between(fire: Fire, centre: Point, radius: float = 0.0) -> float:
     """Roughly: between a ball and the one that holds the fire."""
-    own = (on_sphere(*fire.plane.origin), 0) if fire.shape.is_empty else fire.plane.ball(fire.shape)
+    own = fire.ball
     return math.dist(own[0], centre) - own[1] - radius
 
 
 class Listings:
-    def __init__(self, register: Register, saved: dict[str, Any]) -> None:
-        self._register = register
+    def __init__(self, register: Register, points: Points, saved: dict[str, Any]) -> None:
+        self._register, self.points = register, points
         self._newest: dict[str, int] = saved.get("newest", {})  # by alias
         self._heard: dict[str, int] = saved.get("heard", {})  # by feed: its last listing of any fire
-        self.waiting: dict[str, list[Incident]] = saved.get("waiting", {})  # by source: fires with no shape
 
     def snapshot(self) -> dict[str, Any]:
-        return {"newest": self._newest, "heard": self._heard, "waiting": self.waiting}
+        return {"newest": self._newest, "heard": self._heard}
 
-    def take(self, incident: Incident) -> bool:
+    def take(self, incident: Incident, may_start: bool = True) -> bool:
         """False for a repeat, or for one that a later listing has overtaken."""
         prefix, time = prefix_of(incident.feed), int(incident.time.timestamp())
         if time <= self._newest.get(prefix + incident.source_id, NEVER):
@@ -47,21 +45,11 @@ class Listings:
         fires = [f for f in self._register.with_source(incident.source_id) if _is_of(incident, f)]
         if fires:
             self._give(max(fires, key=lambda fire: fire.listed), incident)
-        elif self._register.options.include_prescribed or not incident.prescribed:
-            waiting = self.waiting.setdefault(source_key(incident.source_id), [])
-            # The first listing of each report dates it, and the newest shows that it still holds.
-            if len(waiting) > 1 and _says_the_same(*waiting[-2:]):
-                waiting.pop()
-            waiting[:] = [*waiting, incident][-MOST_WAITING:]
+        elif incident.prescribed and not self._register.options.include_prescribed:
+            self.points.note_burn(incident)
+        elif may_start and incident.status != "out":
+            self._give(self.points.start_reported(incident, prefix + incident.source_id), incident)
         return True
-
-    def hand_over(self, fire: Fire, source_id: str) -> None:
-        """Gives a fire what was listed before it had a shape."""
-        waiting = self.waiting.get(source_key(source_id), [])
-        if own := [incident for incident in waiting if _is_of(incident, fire)]:
-            del self.waiting[source_key(source_id)]
-            for incident in own:
-                self._give(fire, incident)
 
     def note_listing(self, prefix: str, time: int) -> None:
         self._heard[prefix] = max(self._heard.get(prefix, NEVER), time)
@@ -73,8 +61,6 @@ class Listings:
         return left_out or time - fire.listed > FEED_SILENT_S
 
     def prune(self, time: int) -> None:
-        oldest = time - self._register.options.retire_days * DAY
-        self.waiting = {key: own for key, own in self.waiting.items() if own[-1].time.timestamp() > oldest}
         self._newest = {alias: last for alias, last in self._newest.items() if time - last < SAME_ID_WITHIN_S}
 
     def _give(self, fire: Fire, incident: Incident) -> None:
@@ -83,6 +69,12 @@ class Listings:
         if incident.reported_ha and incident.reported_ha > fire.reported_ha:
             fire.active = max(fire.active, time) if fire.reported_ha else fire.active
             fire.reported_ha = incident.reported_ha
+        if incident.name and not (fire.name or fire.is_mapped):
+            fire.name = incident.name
+            self._register.announce(fire)
+        if fire.is_point and self.points.follow_report(fire, incident):
+            fire.note_growth(time)
+            self._register.deliver_outline(fire, time)
         self._register.deliver(fire, incident)
         self._register.put(fire)
 
@@ -93,7 +85,3 @@ def _is_of(incident: Incident, fire: Fire) -> bool:
     gap = max(time - max(fire.listed, fire.active), fire.first - time)
     place = on_sphere(incident.lon, incident.lat).tolist()
     return gap <= SAME_ID_WITHIN_S and metres_between(fire, place) <= SAME_ID_WITHIN_M
-
-
-def _says_the_same(first: Incident, second: Incident) -> bool:
-    return first == replace(second, time=first.time, first_seen=first.first_seen)

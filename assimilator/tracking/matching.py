@@ -81,6 +81,9 @@ class Mapping:
     def metres_to(self, fire: Fire) -> float:
         return metres_between(fire, *self.ball)
 
+    def metres_from_point(self, fire: Fire) -> float:
+        return self.shape.distance(shapely.Point(self.plane.flatten(np.array(fire.ball[0]))))
+
     def continues_over_new_year(self, fire: Fire) -> bool:
         """A renumbered fire is drawn from the new year's hot spots alone, so it may only lie beside its burn."""
         year = datetime.fromtimestamp(self.time + DAY, UTC).year
@@ -117,12 +120,16 @@ class Matcher:
         unchanged = mapping.perimeter.time_basis == "unchanged"
         if not unchanged and not self.is_news(mapping.key(mapping.alias)):
             return None
-        known = self._by_id(mapping) or self._by_place(mapping)
-        fire = known or self._create(mapping)
+        fire = (
+            self._by_id(mapping)
+            or self._by_place(mapping)
+            or self._by_point(mapping)
+            or self._create(mapping)
+        )
         self._label(fire, mapping)
         if unchanged:
             self.listings.note_listing(mapping.prefix, mapping.time)
-        if known and unchanged:
+        if fire.is_mapped and unchanged:
             if mapping.time > fire.listed:
                 fire.listed = mapping.time
                 self.register.deliver(fire, mapping.perimeter)
@@ -131,7 +138,6 @@ class Matcher:
             self._absorb(fire, mapping)
             self.register.deliver(fire, mapping.perimeter)
         self.register.put(fire)
-        self.listings.hand_over(fire, mapping.perimeter.source_id)
         return None
 
     def is_news(self, key: bytes) -> bool:
@@ -147,7 +153,8 @@ class Matcher:
         time = mapping.time
         if time >= fire.mapped or fire.shape.is_empty:
             shape = fire.plane.from_plane(mapping.shape, mapping.plane)
-            fire.shape = shape if 2 * shape.area >= fire.shape.area else shapely.union(shape, fire.shape)
+            is_whole = not fire.is_mapped or 2 * shape.area >= fire.shape.area
+            fire.shape = shape if is_whole else shapely.union(shape, fire.shape)
             fire.note_growth(time)
             fire.grown_m2 = fire.shape.area
         if fire.merged_into and time > fire.mapped:
@@ -181,7 +188,7 @@ class Matcher:
             gap = max(mapping.time - max(fire.listed, fire.active), fire.first - mapping.time, 0)
             if gap <= SAME_ID_WITHIN_S and (own or not _is_in_feed(fire, mapping)):
                 metres = mapping.metres_to(fire)
-                if metres <= (SAME_ID_WITHIN_M if own else NAMESAKE_WITHIN_M):
+                if metres <= (SAME_ID_WITHIN_M if own or not fire.is_mapped else NAMESAKE_WITHIN_M):
                     matches.append((not own, max(metres, 0), gap, fire.id))
         return self.register.fires[min(matches)[-1]] if matches else None
 
@@ -205,6 +212,17 @@ class Matcher:
             if namesake or overlaps or mapping.continues_over_new_year(fire):
                 matches.append((namesake, not fire.merged_into, of_union, fire.id))
         return self.register.fires[max(matches)[-1]] if matches else None
+
+    def _by_point(self, mapping: Mapping) -> Fire | None:
+        """The reported fire of its name nearby, or else the nearest that another feed puts on it."""
+        (centre, radius), name, matches = mapping.ball, slug(mapping.perimeter.name), []
+        for fire in self.listings.points.near(centre, radius + NAMESAKE_WITHIN_M, mapping.time):
+            if fire.aliases:
+                metres, namesake = mapping.metres_from_point(fire), bool(name) and name == slug(fire.name)
+                told_apart = (name and fire.name) or (_is_in_feed(fire, mapping) and mapping.names_a_fire)
+                if metres <= NAMESAKE_WITHIN_M if namesake else metres <= IDLE_REACH_M and not told_apart:
+                    matches.append((not namesake, metres, -fire.reported_ha, fire.id))
+        return self.register.fires[min(matches)[-1]] if matches else None
 
     def _create(self, mapping: Mapping) -> Fire:
         perimeter, time = mapping.perimeter, mapping.time
@@ -241,12 +259,20 @@ class Matcher:
                 spots.append(other.recent)
                 fire.active = max(fire.active, other.active)
                 self.register.merge(other, fire)
+        for point in self.listings.points.near(*mapping.ball, time):
+            metres = mapping.metres_from_point(point)
+            if (
+                metres == 0 and point.listed < time
+                if point.aliases
+                else metres <= point.ball[1] + IDLE_REACH_M
+            ):
+                self.register.merge(point, fire)
         fire.grown_m2 = max(fire.grown_m2, fire.shape.area) if len(spots) > 1 else fire.grown_m2
         waiting = self.candidates.near(mapping.ball[0], mapping.ball[1] + ACTIVE_REACH_M, time)
         places = shapely.points(mapping.plane.flatten(points_of(waiting)))
         spots.append(waiting[shapely.dwithin(mapping.shape, places, ACTIVE_REACH_M)])
         self.candidates.remove(spots[-1])
-        rows = np.concatenate(spots, dtype=ROW)
+        rows, fire.recent = fire.unseen(np.concatenate(spots, dtype=ROW)), fire.recent[:0]
         self.register.deliver_overpasses(fire, rows[rows["time"] > time - HANDED_OVER_S])
 
 

@@ -17,6 +17,7 @@ class TrackingOptions(BaseModel, frozen=True, extra="forbid"):
     include_prescribed: bool = False
     quiet_days: float = Field(default=5.0, gt=0, le=90)
     retire_days: float = Field(default=20.0, gt=0, le=90)
+    provisional_mw: float = Field(default=50.0, gt=0)  # in one overpass; inf for no provisional fires
     fixed_sources: tuple[FixedSource, ...] = ()
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 import shapely
 
@@ -14,7 +14,9 @@ from assimilator.tracking.options import TrackingOptions
 from assimilator.tracking.space import BallIndex, Point
 from state.observations import Incident, Perimeter
 
+TRACKED = "tracked"
 WAKES_WITHIN_DAYS = 90  # later, hot spots on the same ground are another fire
+WITHDRAWN_KEPT_DAYS = 7
 
 
 def source_key(source_id: str) -> str:
@@ -38,6 +40,8 @@ class Register:
         self.fires = _Fires(dormant)
         self._by_source: dict[str, set[str]] = {}
         self._places: BallIndex[str] = BallIndex(25_000)
+        self._points: BallIndex[str] = BallIndex(25_000)  # those with no outline
+        self.holding: set[str] = set()  # the fires that hold scans
         self._packed: dict[str, bytes] = {}
         self._changed: dict[str, Fire] = {}  # those to report, whatever their status
         self._observations: dict[str, list[Routed]] = {}
@@ -52,8 +56,12 @@ class Register:
         """Follows every change to a fire."""
         self.fires[fire.id] = fire
         self._packed.pop(fire.id, None)
-        if not fire.shape.is_empty:
-            self._places.put(fire.id, *fire.plane.ball(fire.shape))
+        if fire.is_point:
+            self._points.put(fire.id, *fire.ball)
+        elif not fire.shape.is_empty:
+            self._places.put(fire.id, *fire.ball)
+            self._points.discard(fire.id)
+        (self.holding.add if len(fire.held) else self.holding.discard)(fire.id)
         for alias in fire.aliases:
             self._by_source.setdefault(source_key(alias.partition(":")[2]), set()).add(fire.id)
 
@@ -65,6 +73,12 @@ class Register:
         self._wake(self.dormant.wake_near(centre, radius))
         return [self.fires[id] for id in self._places.near(centre, radius)]
 
+    def points_near(self, centre: Point, radius: float) -> list[Fire]:
+        return [self.fires[id] for id in self._points.near(centre, radius)]
+
+    def points(self) -> list[Fire]:
+        return [self.fires[id] for id in self._points.balls]
+
     def neighbours(self, fire: Fire, days: float, time: int, metres: float = 0.0) -> list[Fire]:
         """The other unmerged fires that may touch this one, and were alive within so many days."""
         centre, radius = self._places.balls[fire.id]
@@ -72,8 +86,9 @@ class Register:
         return [f for f in close if f is not fire and not f.merged_into and f.idle_days(time) <= days]
 
     def merge(self, fire: Fire, into: Fire) -> None:
-        into.shape = shapely.union(into.shape, into.plane.from_plane(fire.shape, fire.plane))
-        fire.merged_into, fire.recent = into.id, fire.recent[:0]
+        if not fire.shape.is_empty:
+            into.shape = shapely.union(into.shape, into.plane.from_plane(fire.shape, fire.plane))
+        fire.merged_into, fire.recent, fire.held = into.id, fire.recent[:0], fire.held[:0]
         if self.release:
             self.merged[fire.id] = self.release
         self.announce(fire)
@@ -86,6 +101,13 @@ class Register:
     def deliver(self, fire: Fire, observation: Perimeter | Incident) -> None:
         """Whenever it was first seen, it is news to this fire only now."""
         self._observations.setdefault(fire.id, []).append(replace(observation, first_seen=self.release))
+
+    def deliver_outline(self, fire: Fire, time: int) -> None:
+        """A late overpass revises the newest perimeter: dated earlier, it would hold later growth."""
+        if not (shape := fire.plane.to_degrees(fire.shape)).is_empty:
+            fire.outlined = max(fire.outlined, time)
+            when = datetime.fromtimestamp(fire.outlined, UTC)
+            self.deliver(fire, Perimeter(fire.id, when, shape, fire.name, TRACKED))
 
     def deliver_rows(self, fire: Fire, rows: Rows) -> None:
         self._observations.setdefault(fire.id, []).append(to_detections(rows, self.release))
@@ -101,7 +123,7 @@ class Register:
     def take_identities(self, now: int) -> dict[str, Identity]:
         """Those that are new or have changed, by observations or by the passing of time."""
         changed, self._changed = self._changed, {}
-        for fire in [*map(self.fires.__getitem__, self._places.balls), *changed.values()]:
+        for fire in [*map(self.fires.__getitem__, self._places.balls), *self.points(), *changed.values()]:
             status = self._status(fire, now)
             if status != fire.status:
                 fire.status = status
@@ -113,21 +135,26 @@ class Register:
         idle_days = (now - fire.active) / DAY
         if fire.merged_into:
             return "merged"
-        if idle_days > self.options.retire_days:
+        if fire.is_withdrawn(now):
+            return "withdrawn"
+        if idle_days > self.options.retire_days or fire.is_out:
             return "retired"
         return "quiet" if idle_days > self.options.quiet_days else "active"
 
     def prune(self, time: int) -> None:
         """Of an old fire only what keeps a feed's id stable is kept: its id, aliases, place and times."""
-        for fire in [self.fires[id] for id in self._places.balls]:
+        for fire in [*(self.fires[id] for id in self._places.balls), *self.points()]:
             if len(fire.recent) and time - fire.active > HANDED_OVER_S:
                 fire.recent = fire.recent[:0]
                 self._packed.pop(fire.id, None)
-            if time - max(fire.active, fire.listed) > WAKES_WITHIN_DAYS * DAY:
+            kept_days = WAKES_WITHIN_DAYS if fire.confirmed else WITHDRAWN_KEPT_DAYS
+            if time - max(fire.active, fire.listed) > kept_days * DAY:
                 self._places.discard(fire.id)
+                self._points.discard(fire.id)
+                self.holding.discard(fire.id)
                 self._packed.pop(fire.id, None)
                 fire.shape = shapely.Polygon()
-                if fire.status not in ("retired", "merged"):
+                if fire.status not in ("retired", "merged", "withdrawn"):
                     self.announce(fire)
                 if not fire.aliases:
                     del self.fires[fire.id]

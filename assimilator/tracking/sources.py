@@ -59,6 +59,9 @@ class Sources:
                 fixed |= inside
         return None if fixed.all() else Cluster(rows[~fixed], points[~fixed], cluster.centre, cluster.radius)
 
+    def has_burn(self, place: Point, time: int) -> bool:
+        return any(not self._sites[key].lasts for key in self._current(place, 0, time))
+
     def is_prescribed(self, cluster: Cluster, time: int) -> bool:
         """Whether it lies wholly on prescribed burns. One that has escaped is a wildfire."""
         keys = [k for k in self._current(cluster.centre, cluster.radius, time) if not self._sites[k].lasts]

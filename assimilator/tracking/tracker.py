@@ -16,14 +16,17 @@ from assimilator.tracking import hot_spots
 from assimilator.tracking.candidates import WAITS_S, Candidates
 from assimilator.tracking.dormant import FIRES_A_SEGMENT, Dormant, Get
 from assimilator.tracking.fire import Fire
-from assimilator.tracking.following import TRACKED, Follower
+from assimilator.tracking.following import Follower
 from assimilator.tracking.hot_spots import COARSE_PIXEL_M, DAY, ROW, Rows
 from assimilator.tracking.identity import Identity, Routing, is_safe
-from assimilator.tracking.listings import Listings
+from assimilator.tracking.listings import Listings, prefix_of
 from assimilator.tracking.matching import Mapping, Matcher
 from assimilator.tracking.options import TrackingOptions
-from assimilator.tracking.register import Register
+from assimilator.tracking.points import DARK_S, Points
+from assimilator.tracking.register import TRACKED, Register
 from assimilator.tracking.sources import FLAGGED_DAYS, Sources
+from assimilator.tracking.space import Plane
+from state.geostationary import Scan
 from state.observations import Batch, Detections, Incident, Perimeter, SetAside, iso
 
 CLOCK_SLACK_S = DAY  # a record with only a date may be timed some hours ahead
@@ -44,28 +47,40 @@ class Tracker:
         self._register = Register(options, (packed[start:end] for start, end in edges), dormant)
         self._candidates = Candidates(np.frombuffer(bytes(saved.get("candidates", b"")), ROW))
         self._sources = Sources(options.fixed_sources, saved.get("sources"))
-        self._listings = Listings(self._register, saved.get("listings", {}))
+        self._points = Points(self._register, self._sources)
+        self._listings = Listings(self._register, self._points, saved.get("listings", {}))
         self._matcher = Matcher(
             self._register, self._candidates, self._sources, self._listings, saved.get("perimeters", b"")
         )
-        self._follower = Follower(self._register, self._candidates, self._sources, self._listings)
+        self._follower = Follower(
+            self._register, self._candidates, self._sources, self._listings, self._points
+        )
         self._pruned_day: int | None = saved.get("pruned_day")
 
-    def route(self, feed: str, batch: Batch, now: datetime, seen: Detections | None = None) -> Routing:
-        """`seen` holds the hot spots of earlier routings within `seen_span(batch.detections)`."""
+    def route(
+        self, feed: str, batch: Batch, now: datetime, seen: Detections | None = None, is_last: bool = False
+    ) -> Routing:
+        """`seen` holds the hot spots of earlier routings within `seen_span(batch.detections)`.
+
+        After the last batch no scans are held back.
+        """
         clock = int(now.timestamp())
         mappings, sound, set_aside = _usable(feed, batch, clock + CLOCK_SLACK_S)
         spots, earlier = batch.detections[sound], hot_spots.to_rows(seen or Detections.empty())
         fresh = hot_spots.distinct_by_release(hot_spots.to_rows(spots), spots.first_seen, earlier)
-        reported: dict[datetime | None, list[tuple[int, Mapping | Incident]]] = defaultdict(list)
+        reported: dict[datetime | None, list[tuple[int, Mapping | Incident | Scan]]] = defaultdict(list)
         for mapping in mappings:
             reported[mapping.perimeter.first_seen].append((mapping.time, mapping))
         for incident in sorted(batch.incidents, key=lambda incident: (incident.source_id, repr(incident))):
             if (time := int(incident.time.timestamp())) <= clock + CLOCK_SLACK_S:
                 reported[incident.first_seen].append((time, replace(incident, feed=incident.feed or feed)))
+        for scan in batch.scans:
+            if (time := int(scan.time.timestamp())) <= clock:
+                reported[scan.time].append((time, scan))
         listed = []
         for release in sorted({*fresh, *reported}, key=lambda time: time.timestamp() if time else -np.inf):
             self._register.release = release
+            self._follower.pass_on_overdue(min(int(release.timestamp()), clock) if release else 0)
             passes = hot_spots.overpasses(fresh[release]) if release in fresh else ()
             events: Iterable[tuple[int, Any]] = heapq.merge(
                 sorted(reported[release], key=lambda event: event[0]), passes, key=lambda event: event[0]
@@ -74,10 +89,13 @@ class Tracker:
                 self._prune(min(time, clock))
                 if isinstance(event, Incident):
                     listed += [event] if self._listings.take(event) else []
+                elif isinstance(event, Scan):
+                    self._points.look(event)
                 elif not isinstance(event, Mapping):
                     self._follower.follow(time, event)
                 elif refusal := self._matcher.match(event):
                     set_aside.append(refusal)
+        self._follower.pass_on_overdue(clock, everything=is_last)
         merged, self._register.merged = self._register.merged, {}
         return Routing(
             self._register.take_observations(),
@@ -126,14 +144,18 @@ class Tracker:
         """From what the store holds. Fixed sources that no archive flagged are learnt anew."""
         tracker, rows = cls(options), hot_spots.to_rows(archive)
         newest = int(rows["time"].max(initial=0))
-        attached = [np.empty(0, ROW)]
+        attached, incidents = [np.empty(0, ROW)], list(incidents)
+        first_listed = {prefix_of(item.feed) + item.source_id: item for item in reversed(incidents)}
         for identity, perimeters, detections in fires:
             spots = hot_spots.to_rows(detections)
             attached.append(spots[spots["time"] >= newest - WAITS_S])
             if perimeters:
                 tracker._restore(identity, perimeters, spots)
+            else:
+                listings = (first_listed[alias] for alias in identity.aliases if alias in first_listed)
+                tracker._restore_point(identity, next(listings, None), spots)
         for incident in incidents:
-            tracker._listings.take(incident)
+            tracker._listings.take(incident, may_start=False)
         tracker._register.take_observations()
         flagged = rows[(rows["source_type"] > 0) & (rows["time"] >= newest - FLAGGED_DAYS * DAY)]
         points, pixels = hot_spots.points_of(flagged), hot_spots.pixel_sizes(flagged)
@@ -159,11 +181,29 @@ class Tracker:
             fire.listed = mappings[-1].time
         if last not in mapped:
             fire.shape = fire.plane.from_degrees(last.perimeter.geometry)
-        fire.merged_into = identity.merged_into
+        fire.note_growth(last.time)
+        self._put_back(fire, identity, spots)
+
+    def _restore_point(self, identity: Identity, listing: Incident | None, spots: Rows) -> None:
+        if listing:
+            place, first = (listing.lon, listing.lat), int(listing.time.timestamp())
+        elif len(spots):
+            place, first = (float(spots["lon"][0]), float(spots["lat"][0])), int(spots["time"][0])
+        else:
+            return
+        fire = Fire(identity.id, Plane(*place), shapely.Polygon(), first, first, identity.name)
+        fire.aliases, fire.status = tuple(identity.aliases), identity.status
+        self._put_back(fire, identity, spots)
+
+    def _put_back(self, fire: Fire, identity: Identity, spots: Rows) -> None:
+        fire.merged_into, fire.confirmed = identity.merged_into, identity.confirmed
         fire.active = int(spots["time"].max(initial=fire.active))
+        if identity.withdrawn_at:
+            fire.expires = int(datetime.fromisoformat(identity.withdrawn_at).timestamp())
+        elif not fire.confirmed:
+            fire.on_trial, fire.expires = fire.first, fire.active + DARK_S
         fine = hot_spots.pixel_sizes(spots) <= COARSE_PIXEL_M
         fire.finely_seen = int(spots["time"][fine].max(initial=fire.finely_seen))
-        fire.note_growth(last.time)
         fire.remember(spots)
         self._register.put(fire)
 

@@ -19,7 +19,7 @@ from assimilator.fires.record import FireRecord
 from assimilator.fires.scoring import BASELINE
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Forecast, Reach
-from assimilator.reading.known import lead_weights
+from assimilator.reading.known import ENDED, lead_weights
 from assimilator.reading.places import Coverage, is_near
 from assimilator.reading.reach import reach_from
 from assimilator.watch.courier import Courier
@@ -122,12 +122,14 @@ class WatchDesk:
         return alarms[watch.name]
 
     def _judge(self, record: FireRecord, load: Callable[[], Forecast]) -> None:
-        if record.box is None or record.status in ("retired", "merged"):
+        if record.box is None or record.status in ENDED:
             return
         west, south, east, north = record.box
         try:
             box, forecast = (west, south, east, north), cache(load)
             for watch in self._watches.values():
+                if not (record.confirmed or watch.unconfirmed):
+                    continue
                 if watch.file is None:
                     if is_near(watch.place, box):
                         self._compare(watch, record, forecast())
@@ -227,7 +229,7 @@ def _plain(name: str) -> str:
 def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach) -> dict[str, Any]:
     identity = repr((watch.name, watch.question, record.id, iso(forecast.issued)))
     chance = reach.chance_by(watch.lead_hours)
-    plain_name = _plain(record.name or record.id)
+    plain_name = _plain(record.name or record.id) + ("" if record.confirmed else " (unconfirmed)")
     return {
         "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
         "text": f"{watch.name}: {chance:.1%} chance that fire {plain_name} arrives within "
@@ -237,6 +239,7 @@ def _message(watch: Watch, record: FireRecord, forecast: Forecast, reach: Reach)
         "probability": chance,
         "threshold": watch.threshold,
         "lead_hours": watch.lead_hours,
-        "perimeter_time": iso(forecast.perimeter_time),
+        "perimeter_time": iso(forecast.perimeter_time) if forecast.perimeter_time else None,
+        "confirmed": record.confirmed,
         "skill": record.skill(forecast.model),
     } | reach.as_json()

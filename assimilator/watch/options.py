@@ -29,6 +29,7 @@ class Watch(BaseModel, frozen=True, extra="forbid", hide_input_in_errors=True):
     encoding: str | None = None
     threshold: float = Field(0.1, gt=0, le=1)
     lead: Duration = timedelta(hours=24)
+    unconfirmed: bool = False  # whether provisional fires alert it too
     webhook: SecretStr
 
     @field_validator("lead")

@@ -33,7 +33,11 @@ class Lifetime(BaseModel):
 class FireSummary(Lifetime):
     id: str
     name: str
-    status: str = Field(description="active, quiet, retired or merged")
+    status: str = Field(description="active, quiet, retired, merged or withdrawn")
+    confirmed: bool = Field(
+        True, description="If not, satellites alone have seen it, and too little to be sure"
+    )
+    has_perimeter: bool = Field(True, description="If not, `area_ha` is as reported, or 0")
     merged_into: str | None
     lon: float
     lat: float
@@ -87,6 +91,7 @@ def _as_issued(fire: Listed, issued: datetime, active: bool) -> Listed:
     if issued != newest.issued:
         with suppress(NoForecastError):
             facts |= fire.history.facts(issued)
+            facts["confirmed"] &= newest.confirmed
             facts |= lifetime(iso(issued), iso(facts["last_observed"]))
     elif not active and newest.status != "active":
         return fire

@@ -49,7 +49,10 @@ class FireHistory:
         """The fields of a fire's summary that differed at an earlier issue."""
         forecast = reading.load_forecast(self._store, self._id, None, issued)
         facts: dict[str, Any] = {
-            "last_observed": self._observed_by(issued) or forecast.perimeter_time,
+            "last_observed": self._observed_by(issued) or forecast.perimeter_time or issued,
+            "has_perimeter": forecast.perimeter_time is not None,
+            "confirmed": "report" not in str(forecast.stored("lacked")).split(",")
+            or bool(forecast.perimeter_time),
             "area_ha": round(float(forecast.area_quantile[0, 0]), 2),
             "contained": None,
             "skill": None,
@@ -60,7 +63,8 @@ class FireHistory:
         except reading.NoForecastError:  # thinned away
             return facts
         grid = forecast.grid
-        facts["expected_growth_ha"] = round(float(tomorrow[~burnt].sum(dtype=float)) * grid.cell_ha, 2)
+        added = tomorrow[~burnt] if forecast.perimeter_time else tomorrow - forecast.burn_probability[0]
+        facts["expected_growth_ha"] = round(float(added.sum(dtype=float)) * grid.cell_ha, 2)
         if burnt.any():
             x, y = np.meshgrid(grid.x[burnt.any(axis=0)][[0, -1]], grid.y[burnt.any(axis=1)][[0, -1]])
             box = geometry.box_of_points(*geometry.projection(grid.crs)(x.ravel(), y.ravel(), inverse=True))

@@ -40,7 +40,9 @@ def is_goes(path: Path) -> bool:
 def read_goes(source: Path | bytes, area: Box | None = None, heights: Heights | None = None) -> Batch:
     """The fire pixels of one scan, timed at its start. Only the part of the image over `area` is unpacked."""
     with _opened(source) as dataset:
-        if missing := [name for name in (PROJECTION, "Mask", "Power", "x", "y") if name not in dataset.variables]:
+        if missing := [
+            name for name in (PROJECTION, "Mask", "Power", "x", "y") if name not in dataset.variables
+        ]:
             raise InputError(f"it is not GOES's fire product (ABI-L2-FDC): it has no {' or '.join(missing)}")
         if dataset["Mask"].size > MOST_PIXELS:
             raise InputError(f"its {dataset['Mask'].size:,} pixels are over the limit of {MOST_PIXELS:,}")
@@ -77,7 +79,9 @@ def on_terrain(batch: Batch) -> Batch:
         return batch
     spots, lon, lat = batch.detections, batch.detections.lon.copy(), batch.detections.lat.copy()
     for satellite, view in {(scan.satellite, scan.viewpoint) for scan in batch.scans}:
-        times = [to_datetime64(s.time) for s in batch.scans if (s.satellite, s.viewpoint) == (satellite, view)]
+        times = [
+            to_datetime64(s.time) for s in batch.scans if (s.satellite, s.viewpoint) == (satellite, view)
+        ]
         own = (spots.satellite == satellite.encode()) & np.isin(spots.time, times)
         lon[own], lat[own] = view.on_terrain(lon[own], lat[own], partial(heights_in, rasters))
     return replace(batch, detections=replace(spots, lon=lon, lat=lat))
@@ -91,7 +95,9 @@ def heights_in(rasters: Sequence[Raster], lon: Floats, lat: Floats) -> Floats:
     for raster in rasters:
         with np.errstate(invalid="ignore"):
             column, row = ~Affine(*raster.transform) * from_lon_lat(lon, lat, raster.crs)
-        inside = (row >= 0) & (row < raster.values.shape[0]) & (column >= 0) & (column < raster.values.shape[1])
+        inside = (
+            (row >= 0) & (row < raster.values.shape[0]) & (column >= 0) & (column < raster.values.shape[1])
+        )
         found = raster.values[row[inside].astype(int), column[inside].astype(int)]
         heights[inside] = np.where(np.isnan(found), heights[inside], found)
     return heights
@@ -128,7 +134,9 @@ def _start(dataset: Any) -> datetime:
 def _axis(variable: Any) -> tuple[Floats, float]:
     """Radians, and their step. The packing's single precision would misplace pixels by some metres."""
     variable.set_auto_maskandscale(False)
-    scale, offset = (float(str(getattr(variable, *stated))) for stated in (("scale_factor", 1), ("add_offset", 0)))
+    scale, offset = (
+        float(str(getattr(variable, *stated))) for stated in (("scale_factor", 1), ("add_offset", 0))
+    )
     angles = variable[:].astype(float) * scale + offset
     if angles.size < 2 or angles[0] == angles[-1] or not (np.abs(angles) < 0.2).all():
         raise InputError(f"its {variable.name} does not hold scan angles in radians")

@@ -107,7 +107,9 @@ class FirmsFeed(KeyedFeed, frozen=True):
             batch = replace(batch, covered=_before(batch.covered, _midnight(SNPP_STOPPED)))
         return replace(
             batch,
-            detections=batch.detections[in_box(batch.detections.lon, batch.detections.lat, poll.area or WORLD)],
+            detections=batch.detections[
+                in_box(batch.detections.lon, batch.detections.lat, poll.area or WORLD)
+            ],
             degraded="; ".join(dict.fromkeys(service.faults)),
             cursor={**cursor, **(batch.cursor or {}), "asked": asked},
         )

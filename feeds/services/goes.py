@@ -61,7 +61,7 @@ class GoesFeed(HttpFeed, frozen=True):
         # A mirror is no reason to ask Amazon for heights.
         elevation = self.elevation if self.elevation is not None else "" if self.url else "copernicus"
         with self.client() as client:
-            heights = GroundHeights(client, TerrainFeed(elevation=elevation), poll.base)
+            heights = GroundHeights(client, TerrainFeed(elevation=elevation, timeout=self.timeout), poll.base)
             for slot, sector in sources.items():
                 held = poll.cursor.get(slot, {"since": (poll.now - FIRST_REACH).timestamp(), "read": []})
                 since, read = max(held["since"], (poll.now - LONGEST_REACH).timestamp()), set(held["read"])
@@ -84,12 +84,16 @@ class GoesFeed(HttpFeed, frozen=True):
     def sources(self, area: Box | None) -> dict[str, str]:
         """The satellites that see some of the area best, and their small sectors if those hold all of it."""
         west, south, east, north = area or WORLD
-        lon, lat = np.meshgrid(np.linspace(west, east + 360 * (east < west), 37), np.linspace(south, north, 19))
+        lon, lat = np.meshgrid(
+            np.linspace(west, east + 360 * (east < west), 37), np.linspace(south, north, 19)
+        )
         angles = {slot: VIEWPOINTS[slot].angles(lon, lat) for slot in self.satellites or VIEWPOINTS}
         slant = {slot: np.nan_to_num(np.hypot(*seen), nan=np.inf) for slot, seen in angles.items()}
         held = {slot: np.where(_in_sector(slot, *angles[slot]), slant[slot], np.inf) for slot in angles}
         seen = np.min(list(slant.values()), axis=0) < _EDGE_OF_VIEW
-        sector = self.sector or ("conus" if np.isfinite(np.min(list(held.values()), axis=0))[seen].all() else "full-disk")
+        sector = self.sector or (
+            "conus" if np.isfinite(np.min(list(held.values()), axis=0))[seen].all() else "full-disk"
+        )
         views = held if sector == "conus" else slant
         best = np.min(list(views.values()), axis=0)
         return {
@@ -103,7 +107,9 @@ class GoesFeed(HttpFeed, frozen=True):
             return f"https://{BUCKETS[slot]}.s3.amazonaws.com"
         return self.address.rstrip("/").replace("{bucket}", BUCKETS[slot])
 
-    def _listed(self, client: Client, slot: str, sector: str, since: float, now: datetime) -> dict[float, str]:
+    def _listed(
+        self, client: Client, slot: str, sector: str, since: float, now: datetime
+    ) -> dict[float, str]:
         """Keys by the start of their scan."""
         hour, keys = datetime.fromtimestamp(since // 3600 * 3600, UTC), {}
         while hour <= now:

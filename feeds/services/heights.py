@@ -31,7 +31,9 @@ class GroundHeights:
         for west, south in np.unique(np.c_[wests, souths][np.isfinite(lon)].astype(int), axis=0).tolist():
             if (square := self._square(west, south)) is not None:
                 own = (wests == west) & (souths == south)
-                up, right = ((offset * CELLS_A_DEGREE).astype(int) for offset in (lat[own] - south, lon[own] - west))
+                up, right = (
+                    (offset * CELLS_A_DEGREE).astype(int) for offset in (lat[own] - south, lon[own] - west)
+                )
                 heights[own] = square[-1 - up, right]
         return heights
 

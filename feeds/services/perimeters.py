@@ -257,7 +257,9 @@ class PerimeterFeed(KeyedFeed, frozen=True):
             return self._shape(feature, page)
         except NoArea:
             expected = [area] if area else self.covers
-            point = point_of(feature.get("geometry"), records.crs_of(page) or self.crs, self.lat_first, expected)
+            point = point_of(
+                feature.get("geometry"), records.crs_of(page) or self.crs, self.lat_first, expected
+            )
             if point is None:
                 raise
         if not self.id_field:

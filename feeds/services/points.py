@@ -34,7 +34,9 @@ def point_of(geometry: Any, crs: str | None, lat_first: bool, expected: Iterable
     check_place(lon, lat, crs)
     lon, boxes = unwrap(lon, 0), list(expected)
     if not any(in_box(lon, lat, box) for box in boxes) and any(in_box(lat, lon, box) for box in boxes):
-        raise RecordError(f"the point ({lon[0]:.8g}, {lat[0]:.8g}) has its latitude first; longitude must come first")
+        raise RecordError(
+            f"the point ({lon[0]:.8g}, {lat[0]:.8g}) has its latitude first; longitude must come first"
+        )
     return Point(round(lon[0], 6), round(lat[0], 6))
 
 
@@ -69,9 +71,16 @@ class PointLedger:
             lon, lat = row.shape.bounds[:2]
             bare = Incident(row.id, self._now, lon, lat, row.name, self._origin, prescribed=row.prescribed)
             report = replace(bare, status=row.status, contained=row.contained, reported_ha=row.reported_ha)
-            digest = fingerprint(lon, lat, row.name, row.prescribed, row.status, row.contained, row.reported_ha)
+            digest = fingerprint(
+                lon, lat, row.name, row.prescribed, row.status, row.contained, row.reported_ha
+            )
             last_digest, told = self._fires.get(row.id, ("", -math.inf))
-            if not last_digest and row.mapped and row.mapped < self._now - _LISTING_DELAY and row.status != "out":
+            if (
+                not last_digest
+                and row.mapped
+                and row.mapped < self._now - _LISTING_DELAY
+                and row.status != "out"
+            ):
                 incidents.append(replace(bare, time=row.mapped))  # its age, which says how likely a run is
             if digest != last_digest or self._is_due(told):
                 incidents.append(report)

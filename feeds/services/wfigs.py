@@ -49,7 +49,9 @@ class WfigsFeed(ArcGisFeed, frozen=True):
         if text_of(properties, f"{self.field_prefix}IncidentTypeCategory") == "CX":
             own = _bare(text_of(properties, self.id_field))
             if any(
-                _bare(text_of(other, f"{self.field_prefix}CpxID")) == own for other in everything if other is not properties
+                _bare(text_of(other, f"{self.field_prefix}CpxID")) == own
+                for other in everything
+                if other is not properties
             ):
                 return "it is a complex whose fires are listed on their own"
         return ""

@@ -26,11 +26,15 @@ def write_scan(path, time, fires=(), sector=CALIFORNIA, ground=100):
         mask[row, column], power[row, column] = code, megawatts
     with netCDF4.Dataset(path, "w") as dataset:
         dataset.setncatts({"platform_ID": "G18", "time_coverage_start": f"{time:%Y-%m-%dT%H:%M:%S}.1Z"})
-        for name, size, first, step in zip("yx", mask.shape, sector["corner"][::-1], (-STEP, STEP), strict=True):
+        for name, size, first, step in zip(
+            "yx", mask.shape, sector["corner"][::-1], (-STEP, STEP), strict=True
+        ):
             dataset.createDimension(name, size)
             axis = dataset.createVariable(name, "i2", (name,))
             axis[:] = np.arange(size)
-            axis.setncatts({"scale_factor": np.float32(step), "add_offset": np.float32(first), "units": "rad"})
+            axis.setncatts(
+                {"scale_factor": np.float32(step), "add_offset": np.float32(first), "units": "rad"}
+            )
         for name, values, fill in (("Mask", mask, -99), ("Power", power, -9)):
             layout = {"zlib": True, "chunksizes": (226, 226), "fill_value": fill}
             dataset.createVariable(name, values.dtype, ("y", "x"), **layout)[:] = values

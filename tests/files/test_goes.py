@@ -47,10 +47,16 @@ def test_a_real_scan_lies_where_its_own_metadata_say(shared):
     with netCDF4.Dataset(path) as dataset:
         stated, quality = vars(dataset["geospatial_lat_lon_extent"]), dataset["DQF"][:]
     lon, lat = scan.viewpoint.ground(x, scan.corner[1])
-    assert lon == pytest.approx([stated[f"geospatial_{s}bound_longitude"] for s in ("west", "east")], abs=1e-3)
+    assert lon == pytest.approx(
+        [stated[f"geospatial_{s}bound_longitude"] for s in ("west", "east")], abs=1e-3
+    )
     assert lat[0] == pytest.approx(stated["geospatial_northbound_latitude"], abs=1e-3)
     summary = summarise(path, ReadOptions())
-    assert (summary["kind"], summary["records"], summary["first_time"]) == ("detections", 0, "2025-01-13T14:11:18Z")
+    assert (summary["kind"], summary["records"], summary["first_time"]) == (
+        "detections",
+        0,
+        "2025-01-13T14:11:18Z",
+    )
     assert (summary["clear_pixels"], summary["cloudy_pixels"]) == ((quality == 1).sum(), (quality == 2).sum())
 
 
@@ -59,7 +65,9 @@ def test_fire_pixels_become_hot_spots(tmp_path):
     spots = read(write_scan(tmp_path / "scan", TIME, fires)).detections
     row, column = np.array(fires)[:3, :2].T
     x, y = CALIFORNIA["corner"][0] + column * STEP, CALIFORNIA["corner"][1] - row * STEP
-    assert np.allclose([spots.lon, spots.lat], projection()(x * HEIGHT_M, y * HEIGHT_M, inverse=True), atol=1e-5)
+    assert np.allclose(
+        [spots.lon, spots.lat], projection()(x * HEIGHT_M, y * HEIGHT_M, inverse=True), atol=1e-5
+    )
     np.testing.assert_array_equal(spots.frp, [250, np.nan, 30])
     assert spots.confidence.tolist() == [2, 2, 0]
     assert spots.geostationary.all()

@@ -18,7 +18,7 @@ from tests.files.samples import TIME, feature, geojson, square, write, write_lay
 UTM = "EPSG:32610"
 IN_UTM = shapely.transform(square(), lambda points: np.column_stack(pyproj.Proj(UTM)(*points.T)))
 RING = " ".join(f"{x},{y},0" for x, y in square().exterior.coords)
-POLYGON = f"<Polygon><outerBoundaryIs><LinearRing><coordinates>{RING}</coordinates></LinearRing></outerBoundaryIs></Polygon>"
+POLYGON = f"<Polygon><outerBoundaryIs><LinearRing><coordinates>{RING}</coordinates></LinearRing></outerBoundaryIs></Polygon>"  # noqa: E501
 
 
 def kml(body):

@@ -24,7 +24,9 @@ class Bucket:
     def add(self, minutes):
         time = NOW + timedelta(minutes=minutes)
         key = f"ABI-L2-FDCC/{time:%Y/%j/%H}/OR_ABI-L2-FDCC-M6_G18_s{time:%Y%j%H%M%S}1_e0_c0.nc"
-        self.files[key] = write_scan(self.folder / "scan", time, [(*pixel_of(-120.5, 38.5), 10, 90)]).read_bytes()
+        self.files[key] = write_scan(
+            self.folder / "scan", time, [(*pixel_of(-120.5, 38.5), 10, 90)]
+        ).read_bytes()
         return key
 
     def answer(self, seen):

@@ -10,7 +10,11 @@ from tests.services.polling import NOW, Poller, collection, utc
 
 
 def point(lon=-120.0, lat=38.0, **properties):
-    return {"type": "Feature", "geometry": {"type": "Point", "coordinates": [lon, lat]}, "properties": properties}
+    return {
+        "type": "Feature",
+        "geometry": {"type": "Point", "coordinates": [lon, lat]},
+        "properties": properties,
+    }
 
 
 def test_wfigs_points_are_delivered_when_new_changed_or_due(server):

@@ -101,7 +101,10 @@ def test_nsw_reads_nested_shapes_and_day_first_utc_times(server, replies):
     assert area_ha(by_place["Comara"].geometry) == pytest.approx(65, rel=0.1)  # as the agency reports it
     assert min(p.time for p in batch.perimeters) == utc("2020-10-09T09:55")
     assert sorted(p.prescribed for p in batch.perimeters) == [False, False, False, True]
-    assert {item.name for item in batch.incidents} - {p.name for p in batch.perimeters} == {"Glen Oak", "Hell Creek"}
+    assert {item.name for item in batch.incidents} - {p.name for p in batch.perimeters} == {
+        "Glen Oak",
+        "Hell Creek",
+    }
 
 
 @pytest.mark.parametrize("says_crs", [True, False])

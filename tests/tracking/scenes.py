@@ -8,7 +8,8 @@ import shapely
 from assimilator.fires.steps import time_of
 from assimilator.tracking import Tracker, TrackingOptions, seen_span
 from state import checkpoint, geometry
-from state.observations import Batch, Detections, Perimeter, to_datetime64
+from state.geostationary import Scan
+from state.observations import Batch, Detections, Incident, Perimeter, to_datetime64
 
 START = datetime(2024, 7, 1, 9, tzinfo=UTC)
 HOME = (-120.0, 38.0)
@@ -35,6 +36,11 @@ def square(source_id, days, x_km=0.0, y_km=0.0, km=2.0, home=HOME, **fields):
     return Perimeter(source_id, at(days), geometry.to_degrees(box, geometry.local_crs(*home)), **fields)
 
 
+def report(source_id, days, x_km=0.0, y_km=0.0, **fields):
+    place = spots(days, x_km, y_km)
+    return Incident(source_id, at(days), float(place.lon[0]), float(place.lat[0]), **fields)
+
+
 def fingerprint(observation):
     if isinstance(observation, Perimeter):
         return observation.time, observation.origin, observation.time_basis, observation.geometry.wkb
@@ -53,7 +59,10 @@ class Service:
     def send(self, *items, feed="feed", now=None):
         self.tracker = Tracker(self.options, checkpoint.loads(checkpoint.dumps(self.tracker.snapshot())))
         detections = Detections.concatenate(item for item in items if isinstance(item, Detections))
-        batch = Batch(tuple(item for item in items if isinstance(item, Perimeter)), detections)
+        perimeters, incidents, scans = (
+            tuple(item for item in items if isinstance(item, kind)) for kind in (Perimeter, Incident, Scan)
+        )
+        batch = Batch(perimeters, detections, incidents=incidents, scans=scans)
         seen = None
         if len(detections):
             first, last = map(to_datetime64, seen_span(detections))

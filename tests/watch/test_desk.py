@@ -19,7 +19,7 @@ from assimilator.watch.desk import WatchDesk
 from assimilator.watch.ledger import KEY
 from assimilator.watch.options import Watch
 from state.errors import InputError
-from state.observations import Batch, Perimeter
+from state.observations import Batch, Detections, Perimeter, to_datetime64
 from state.writer import Commit, Writer
 from tests.services.server import Answer
 from tests.support import ROOT, at, disc, eventually, lineup
@@ -240,3 +240,17 @@ def test_a_bad_table_is_refused_without_quoting_the_url(tmp_path, table, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         load(tmp_path, f'[[watch]]\nname = "a"\nwebhook = "https://a.example/{SECRET}"\n{table}')
     assert SECRET not in str(refusal.value)
+
+
+def test_a_place_chooses_whether_unconfirmed_fires_alert_it(post):
+    near = {"point": (-120.0, 40.0), "threshold": 0.001}
+    post.restart(near, near | {"name": "eager", "unconfirmed": True})
+    heat = Detections.of(to_datetime64(post.now), [-120.0], [40.0], 250, 2500, b"g18")
+    with post.writer.commit() as commit:
+        post.fires.accept("goes", Batch(detections=heat), post.now, commit)
+    (fire,) = post.fires.records
+    with post.writer.commit() as commit:
+        post.fires.finish(fire, post.fires.job(fire, post.now)(), commit)
+    (alert,) = post.deliver()
+    assert (alert["place"], alert["confirmed"], alert["perimeter_time"]) == ("eager", False, None)
+    assert "(unconfirmed)" in alert["text"]

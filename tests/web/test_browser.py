@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from assimilator.fires.record import FireRecord
 from assimilator.web.tiles import Tiles
 from benchmarks.web_support import CHROMIUM, chromium, crowd
+from state.observations import Batch, Detections, to_datetime64
 from state.store import Store
 from state.writer import Writer
 from tests.support import run_replay
@@ -280,3 +281,14 @@ def test_every_colour_scale_runs_one_way_in_lightness(page, site):
         rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in scale["colours"]]) / 255
         lightness = 116 * np.cbrt(rgb**2.2 @ (0.2126, 0.7152, 0.0722))
         assert (np.diff(lightness) * (1 if scale["upper"] else -1) > 5).all()
+
+
+def test_an_unconfirmed_fire_with_no_perimeter_says_so(page, tmp_path):
+    heat = Detections.of(to_datetime64(NOW - timedelta(hours=1)), [-120.0], [40.0], 250, 375, b"noaa20")
+    run_replay(tmp_path, Batch(detections=heat))
+    with site_of(tmp_path) as site:
+        page.goto(site.url)
+        page.locator(".fires a", has_text="unconfirmed").click()
+        expect(page.locator("#badges")).to_contain_text("Unconfirmed")
+        expect(page.locator("#panel")).to_contain_text("No perimeter is behind this forecast")
+        assert painted(page) > 0

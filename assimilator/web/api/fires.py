@@ -70,7 +70,7 @@ class HotSpots(Collection[HotSpot]):
 @router.get("/fires", response_model=Fires)
 def list_fires(
     viewer: TheViewer,
-    status: Literal["active", "quiet", "retired", "merged", "all"] = "active",
+    status: Literal["active", "quiet", "retired", "merged", "withdrawn", "all"] = "active",
     q: Annotated[str, Query(max_length=200, description="Words that the name or id must hold")] = "",
     at: At = None,
     if_none_match: Annotated[str, Header(include_in_schema=False)] = "",
@@ -92,7 +92,7 @@ def get_fire(viewer: TheViewer, fire: TheFire, at: At = None) -> Fire:
     """One fire, with each model's newest forecast and running skill."""
     listed = viewer.fires.find(fire.id)
     if listed is None:
-        raise HTTPException(404, f"fire {fire.id} has no perimeter yet")
+        raise HTTPException(404, f"fire {fire.id} has not been taken in yet")
     models = {model: _newest(fire, model) for model in sorted(fire.forecasts)}
     why = models[fire.default_model].why if fire.default_model else []
     if at is not None:

@@ -41,7 +41,7 @@ class Reason(BaseModel):
 
 
 class ForecastSummary(Issue):
-    perimeter_time: datetime = Field(description="Of the newest perimeter that the model knew")
+    perimeter_time: datetime | None = Field(description="Of the newest perimeter that the model knew, if any")
     cell_m: float
     lacked: list[str] = Field(description="Inputs that the model would have used")
     quantiles: list[float]

@@ -57,7 +57,10 @@ def find_towns(
 @router.get("/fires/{fire_id}/towns")
 def get_towns_near_fire(viewer: TheViewer, fire: TheFire, forecast: TheForecast) -> TownsNearFire:
     """The towns in reach of a forecast, likeliest first, and then the three nearest others within 100 km."""
-    burn = shapely.geometry.shape(viewer.outlines(fire).at(forecast.perimeter_time)["geometry"])
+    mapped = forecast.perimeter_time
+    burn = (
+        shapely.geometry.shape(viewer.outlines(fire).at(mapped)["geometry"]) if mapped else shapely.Polygon()
+    )
     return TownsNearFire(
         fire=forecast.fire_id,
         model=forecast.model,

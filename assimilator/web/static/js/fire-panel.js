@@ -4,7 +4,7 @@ import { areaChart } from "./charts.js";
 import { OUTCOME } from "./colours.js";
 import { alert, byId, chip, field, figures, fill, h, note, offer, table } from "./dom.js";
 import { townsOf } from "./fire-towns.js";
-import { ago, count, growth, hectares, percent, skill, time } from "./format.js";
+import { ago, count, growth, hectares, percent, sizeWords, skill, time } from "./format.js";
 import { TONES, freshness } from "./freshness.js";
 import { key } from "./legend.js";
 import { locator } from "./locator.js";
@@ -39,6 +39,7 @@ export function showPanel(view) {
   fill(
     byId("badges"),
     h("strong", { class: "title" }, fire.name),
+    !fire.confirmed && chip("Unconfirmed", TONES.stale),
     ageBadge(view, state),
     model && skillBadge(model, "persistence", 2),
   );
@@ -77,7 +78,7 @@ function ageBadge({ fire, forecast, at }, state) {
 
 function factsOf({ fire, at, isPast }) {
   const pairs = [
-    [isPast ? "Burnt by then" : "Burnt so far", hectares(fire.area_ha)],
+    [fire.has_perimeter ? (isPast ? "Burnt by then" : "Burnt so far") : "Reported size", sizeWords(fire)],
     fire.contained != null && ["Contained", percent(fire.contained)],
     ["Status", fire.status],
   ];
@@ -94,6 +95,7 @@ function factsOf({ fire, at, isPast }) {
 function warnings({ fire, model }, state) {
   const failures = fire.failures.filter((failure) => !model || [model.model, "task"].includes(failure.model));
   return [
+    !fire.confirmed && alert("Only satellites have seen this heat. It may not be a wildfire.", "warn"),
     state === "stale" && alert("This forecast rests on old observations. The fire may have moved since.", "warn"),
     state === "expired" && alert("This forecast has run out. It says nothing of the fire today.", "bad"),
     failures.map(({ model, cause }) => alert(`The last update failed (${model}): ${cause}`, "bad")),
@@ -103,7 +105,9 @@ function warnings({ fire, model }, state) {
 function remarksOn({ forecast, bands }) {
   const lacked = forecast.lacked.length ? ` Made without: ${forecast.lacked.join(", ").replaceAll("_", " ")}.` : "";
   return [
-    note(`From the perimeter of ${time(forecast.perimeter_time)}.${lacked}`),
+    forecast.perimeter_time
+      ? note(`From the perimeter of ${time(forecast.perimeter_time)}.${lacked}`)
+      : note("No perimeter is behind this forecast, and the fire's place is uncertain."),
     bands ? note("Click the map for the chance at a point.") : alert("This forecast's maps were not kept.", "warn"),
   ];
 }

@@ -26,7 +26,9 @@ export async function load(asked, settings) {
   const [fire, { fires }, perimeters, hotSpots] = await Promise.all([
     then ? api.get(path, { at: then }).catch(() => newest) : newest,
     api.get(["fires"], { status: "active", at }),
-    api.get([...path, "perimeters"], { until: perimeter_time, limit: OUTLINES }),
+    perimeter_time === null
+      ? { type: "FeatureCollection", features: [] }
+      : api.get([...path, "perimeters"], { until: perimeter_time, limit: OUTLINES }),
     api.get([...path, "hot-spots"], { until: outlook.isPast ? issued : null }),
   ]);
   const others = fires.filter(({ id }) => id !== fire.id);
@@ -69,7 +71,7 @@ function ifThinned(error) {
 /** The perimeter mapped nearest to the time that is forecast, among those that came after the forecast. */
 async function loadOutcome(path, fire, forecast, lead) {
   const miss = (time) => Math.abs(hoursBetween(forecast.issued, time) - lead);
-  const later = fire.perimeter_times.filter((time) => time > forecast.issued && time > forecast.perimeter_time);
+  const later = fire.perimeter_times.filter((time) => time > forecast.issued && time > (forecast.perimeter_time ?? ""));
   const [nearest] = later.sort((a, b) => miss(a) - miss(b));
   return nearest && (await api.get([...path, "perimeters"], { until: nearest, limit: 1 })).features[0];
 }

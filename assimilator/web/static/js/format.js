@@ -56,3 +56,5 @@ export const wrap = (lon) => lon - 360 * Math.round(lon / 360);
 export const latitude = (lat, digits) => `${Math.abs(lat).toFixed(digits)}°${lat < 0 ? "S" : "N"}`;
 export const longitude = (lon, digits) => `${Math.abs(wrap(lon)).toFixed(digits)}°${wrap(lon) < 0 ? "W" : "E"}`;
 export const place = ({ lat, lng }, digits) => `${latitude(lat, digits)} ${longitude(lng, digits)}`;
+
+export const sizeWords = (fire) => (fire.has_perimeter || fire.area_ha ? hectares(fire.area_ha) : "size unknown");

@@ -3,7 +3,7 @@
 import { GROWTH, STALE, colourOf } from "./colours.js";
 import { keyedLayer, uncovered } from "./crowding.js";
 import { h } from "./dom.js";
-import { growth, hectares } from "./format.js";
+import { growth, sizeWords } from "./format.js";
 import { freshness } from "./freshness.js";
 import { label } from "./labels.js";
 import { map } from "./map.js";
@@ -26,8 +26,8 @@ export function fireMarkers() {
   let [fires, moment, unnamed] = [[], null, null];
 
   function dot(fire, place, style) {
-    const facts = () => `${hectares(fire.area_ha)}, ${growth(fire.expected_growth_ha)} in 24 h`;
-    return L.circleMarker(place, { ...style, fillOpacity: 1, renderer: marksCanvas, bubblingMouseEvents: false })
+    const facts = () => `${sizeWords(fire)}${fire.confirmed ? "" : ", unconfirmed"}, ${growth(fire.expected_growth_ha)} in 24 h`;
+    return L.circleMarker(place, { ...style, fillOpacity: fire.confirmed ? 1 : 0.35, renderer: marksCanvas, bubblingMouseEvents: false })
       .bindTooltip(() => h("div", {}, h("strong", {}, fire.name), h("br"), facts()))
       .on("click", () => (location.hash = linkTo(fire.id, moment)));
   }
@@ -38,7 +38,7 @@ export function fireMarkers() {
     const [scale, color, weight] = seen.length > CROWD ? [0.6, "#5c5249", 0.5] : [1, "#33383e", 1];
     const entry = ({ item: fire, place }) => {
       const style = { radius: scale * radiusOf(fire), fillColor: colourFor(fire), color, weight };
-      const key = [fire.id, fire.name, place, fire.expected_growth_ha, style.radius, style.fillColor].join();
+      const key = [fire.id, fire.name, fire.confirmed, place, fire.expected_growth_ha, style.radius, style.fillColor].join();
       return [key, () => dot(fire, place, style)];
     };
     dots.show(new Map(seen.map(entry).reverse()));

@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { GROWTH, PLACE, PROBABILITY, STALE } from "./colours.js";
 import { byId, chip, fill, h, note, offer, offerButtons } from "./dom.js";
 import { LEADS, exposureAt, exposureWords } from "./exposure.js";
-import { ago, count, growth, hectares, place, plural, time } from "./format.js";
+import { ago, count, growth, place, plural, sizeWords, time } from "./format.js";
 import { TONES, freshness } from "./freshness.js";
 import { label } from "./labels.js";
 import { addToLegend, key, showLegend, swatch } from "./legend.js";
@@ -159,7 +159,7 @@ function summaryOf({ fires: all, status, town, at }, found) {
 function entry(fire, at, metres) {
   const state = freshness(fire);
   const last = metres == null ? `seen ${ago(fire.last_observed)}` : towns.distanceWords(metres);
-  const facts = [hectares(fire.area_ha), fire.status !== "active" && fire.status, last];
+  const facts = [sizeWords(fire), !fire.confirmed && "unconfirmed", fire.status !== "active" && fire.status, last];
   const link = h(
     "a",
     { href: linkTo(fire.id, at), class: state !== "fresh" && "stale" },
