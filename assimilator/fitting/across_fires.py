@@ -13,7 +13,7 @@ from assimilator.models.across_fires.lessons import Lesson, Sample, Teacher, ter
 from assimilator.models.across_fires.memory import Memory
 from assimilator.models.across_fires.spreads import Spreads
 
-GUESS = Spreads(0.25, 0.1, 0.1, 0.04, 0.3, 0.12, 1.2, 0.25, 6.0, 200.0)
+GUESS = Spreads(0.15, 0.05, 0.05, 0.02, 0.2, 0.05, 1.2, 0.12, 6.0, 200.0)
 FACTOR = 2.0  # each spread is tried at this many times the guess, and at its inverse
 
 

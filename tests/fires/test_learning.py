@@ -14,7 +14,7 @@ from assimilator.models.across_fires.correction import Correction
 from assimilator.models.across_fires.lessons import Lesson, Sample, Teacher, terms_of
 from assimilator.models.across_fires.memory import Memory
 from assimilator.models.across_fires.posterior import Posterior, region_of
-from assimilator.models.across_fires.spreads import shipped
+from assimilator.models.across_fires.spreads import Spreads, shipped
 from assimilator.replay import Plan, take_in
 from state.errors import InputError
 from state.observations import Batch
@@ -25,6 +25,7 @@ from tests.support import at, growing
 LOG_ODDS = np.linspace(-7, 2, 40)
 CELLS = 200 * np.exp(-LOG_ODDS / 2)
 NEWCOMER = Teacher("new", -121.0, 41.0)
+WIDE = Spreads(0.25, 0.1, 0.1, 0.04, 0.3, 0.12, 1.2, 0.25, 6.0, 200.0)
 FAST = (1500, 2500, 3700, 5100)
 FRONT = Lineup.named(["front"], {"front": {"members": 2}})
 
@@ -36,7 +37,7 @@ def lesson(fire, hour, needed, lon=-122.0, source="agency", burned=None):
 
 
 def given(lessons, hour=2000.0, fire=NEWCOMER):
-    return Memory(lessons).correction(fire, "agency", False, hour, hour)
+    return Memory(lessons, WIDE).correction(fire, "agency", False, hour, hour)
 
 
 def test_a_correction_keeps_certainties_and_order_and_can_be_undone():
@@ -78,7 +79,7 @@ def test_the_posterior_is_that_of_the_joint_gaussian():
 
 
 def test_steps_from_the_correction_that_stood_find_the_one_that_is_needed():
-    needed, memory = Correction(0.9, -0.2), Memory()
+    needed, memory = Correction(0.9, -0.2), Memory(spreads=WIDE)
     sample = Sample(LOG_ODDS, expit(needed.of_log_odds(LOG_ODDS)), CELLS)
     for n in range(600):
         fire, hour = Teacher(str(n // 5), -122.0, 41.0), 5.0 * n
