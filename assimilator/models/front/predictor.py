@@ -74,8 +74,7 @@ def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], ho
     log_odds = log_odds_alive(prior.stopping, terms.signs.features)
     odds = usual_odds = np.exp(np.minimum(terms.learnt_logit(spans, coefficients), 20))
     if (weather := pace.weather_of(scene, hour, log_odds)) is not None:
-        factors = weather.odds_factors(LEAD_HOURS, terms.elasticity).astype("f4")
-        odds = np.vstack([odds[:1], odds[0] + np.cumsum(np.diff(odds, axis=0) * factors[:, None], axis=0)])
+        odds = weather.applied(odds, thinned.cells.weight, LEAD_HOURS)
     already = np.exp(np.minimum(terms.heads[:, 4] + spans.head_start, 20))
     fields = thinned.spread(np.log(odds + already + np.float32(1e-12)))
     if (shift := barrier_shift(scene)) is not None:

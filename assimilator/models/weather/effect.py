@@ -19,7 +19,8 @@ class WeatherEffect:
 
     growth_parts: NDArray[np.float64]  # (hour, term) `log_growth`, by `TERMS`
     stop_log_odds: NDArray[np.float64]  # (hour,) shift in the log-odds of having stopped by then
-    covered: NDArray[np.bool_]  # (hour,)
+    covered: NDArray[np.bool_]  # (hour,) by any term
+    hours_covered: int = 0  # by the shortest of the terms that are given at all: wind may end before the rest
 
     @property
     def log_growth(self) -> NDArray[np.float64]:
@@ -55,6 +56,7 @@ def weather_effect(
         fitted.growth.parts(coming, past, past_known),
         np.where(covered, total / np.maximum(count, 1), 0.0),
         covered,
+        int(min((n for n in known[-hours:].sum(axis=0) if n), default=0)),
     )
 
 
