@@ -162,7 +162,7 @@ def test_fire_runs_downwind():
 def test_fire_runs_uphill(growing):
     state, scene = growing
     hillside = with_layer(scene, elevation=np.where(scene.grid.y[:, None] < 1500, 0.3 * scene.grid.x, np.nan))
-    assert growth(state, hillside, side="east") > 1.3 * growth(state, hillside, side="west")
+    assert growth(state, hillside, side="east") > 1.15 * growth(state, hillside, side="west")
 
 
 def test_a_lake_does_not_burn_and_shelters_the_ground_behind_it(growing):

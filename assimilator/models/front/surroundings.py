@@ -14,6 +14,9 @@ from assimilator.models.front.marching import arrival_time
 from assimilator.models.scene import Scene
 
 LEAST_BURNABLE = 0.02  # embers cross rivers and roads, and perimeters are drawn around ponds
+# Guesses. A flame's speed doubles with 10° of climb (Noble, Bary and Gill 1980), but a day's growth follows
+# slope far less: wind rules the runs, and crews hold the ridges.
+_DOUBLING_DEGREES, _MOST_DEGREES = 20.0, 15.0
 _LOG_ODDS_BY_DETOUR = 1.5  # about how the prior's log-odds fall with the logarithm of distance
 
 
@@ -44,7 +47,7 @@ def _hourly_wind(scene: Scene, hours: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def slope_term(scene: Scene, places: Places, unit: float) -> NDArray[np.floating]:
-    """Speed doubles with each 10° of climb from the front to the point (Noble, Bary and Gill 1980)."""
+    """By the climb from the front to the point. It is odd in that, so rough ground adds no growth of itself."""
     if (elevation := scene.layers.get("elevation")) is None:
         return np.zeros(places.distance.size)
     grid, run = scene.grid, np.maximum(places.distance * unit, scene.grid.cell)
@@ -58,7 +61,7 @@ def slope_term(scene: Scene, places: Places, unit: float) -> NDArray[np.floating
         for x, y in (places.points * unit, places.points * unit - places.away * run)
     ]
     degrees = np.degrees(np.arctan(np.nan_to_num(heights[0] - heights[1]) / run))
-    return np.log(2) / 10 * degrees.clip(-10, 25)  # going downhill, fire slows by half at most
+    return np.log(2) / _DOUBLING_DEGREES * degrees.clip(-_MOST_DEGREES, _MOST_DEGREES)
 
 
 def barrier_shift(scene: Scene) -> NDArray[np.float32] | None:
