@@ -28,9 +28,16 @@ def by_perimeter(store: Store, fires: set[str]) -> dict[str, dict[str, float]]:
         mapped = {p.time for p in tables.read_perimeters(store, f"fires/{fire}/observations/perimeters")}
         scores = tables.read_records(store, f"fires/{fire}/scores")
         rows += [r | {"fire": fire} for r in scores if r["issued"] in mapped and 3 <= r["lead_hours"] <= 72]
-    sums = pd.DataFrame(rows).groupby(["model", "fire"])[["error_ha", "growth_ha"]].sum().query("growth_ha > 0")
+    sums = (
+        pd.DataFrame(rows).groupby(["model", "fire"])[["error_ha", "growth_ha"]].sum().query("growth_ha > 0")
+    )
     return {
-        model: {"fires": len(s), "median skill": s.median(), "mean skill": s.mean(), "above 0": np.mean(s > 1e-3)}
+        model: {
+            "fires": len(s),
+            "median skill": s.median(),
+            "mean skill": s.mean(),
+            "above 0": np.mean(s > 1e-3),
+        }
         for model, s in (1 - sums["error_ha"] / sums["growth_ha"]).groupby("model")
     }
 
@@ -47,7 +54,9 @@ def main() -> None:
     else:
         first = sorted(batch.perimeters, key=lambda perimeter: perimeter.time, reverse=True)
         places = {p.source_id: geometry.box_centre(geometry.box_of(p.geometry)) for p in first}
-    lineup = cross_validated_lineup(work, tuple((*at, sets.fold(fire)) for fire, at in places.items()), ["blend"])
+    lineup = cross_validated_lineup(
+        work, tuple((*at, sets.fold(fire)) for fire, at in places.items()), ["blend"]
+    )
     plan = replay.Plan(lineup, dask=DaskOptions(workers=arguments.workers), reissue=name not in MAPPED)
     began = time.monotonic()
     replay.replay(batch, work / name, plan)
@@ -56,7 +65,12 @@ def main() -> None:
     if name in MAPPED:
         show(by_perimeter(store, set(places)))
     else:
-        print(pd.DataFrame(reports.scores(store)["daily"]).drop(columns="reliability", errors="ignore").round(3).to_string())
+        print(
+            pd.DataFrame(reports.scores(store)["daily"])
+            .drop(columns="reliability", errors="ignore")
+            .round(3)
+            .to_string()
+        )
 
 
 if __name__ == "__main__":

@@ -6,13 +6,14 @@ It needs the priors of each fold in the work folder (see docs/skill.md), and sco
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
 
+from assimilator.fires.archive import fire_steps
 from assimilator.fires.knowledge import history
 from assimilator.fires.steps import Step, group_steps
-from assimilator.fires.archive import fire_steps
 from assimilator.models.front import examples
 from assimilator.models.front.examples import SHORT, Update
 from assimilator.models.front.history import history_of
@@ -43,22 +44,31 @@ def products(steps: list[Step], models: dict, rng: np.random.Generator) -> np.nd
         if hour in chosen:
             truth, grid = examples.truth_of(scene, hour, outcome, 600, rng), scene.grid
             x, y = truth.places.points * history_of(scene).unit
-            rows, columns = ((grid.north - y) // grid.cell).astype(int), ((x - grid.west) // grid.cell).astype(int)
+            rows, columns = (
+                ((grid.north - y) // grid.cell).astype(int),
+                ((x - grid.west) // grid.cell).astype(int),
+            )
             outlook = Outlook(scene, hour)
-            curves = [models[m].forecast(states[m], outlook, rng).burn_probability[:, rows, columns] for m in MODELS]
+            curves = [
+                models[m].forecast(states[m], outlook, rng).burn_probability[:, rows, columns] for m in MODELS
+            ]
             for n, span in enumerate(SPANS.values()):
-                share = [np.interp(truth.spans.hours[span], LEAD_HOURS, lead) for lead in np.eye(LEAD_HOURS.size)]
+                share = [
+                    np.interp(truth.spans.hours[span], LEAD_HOURS, lead) for lead in np.eye(LEAD_HOURS.size)
+                ]
                 values = np.array([*(share @ curve for curve in curves), truth.burned[span]])
                 product = values * truth.cells @ values.T
                 product[3, 3] = truth.burned[span] @ truth.cells
-                sums[n] += product * grid.cell_ha / max(scene.outlines[-1].area_ha, 100) ** 0.5 * truth.known[span]
+                sums[n] += (
+                    product * grid.cell_ha / max(scene.outlines[-1].area_ha, 100) ** 0.5 * truth.known[span]
+                )
     return sums / np.maximum(sums[:, 3:, 3:], 1.0)
 
 
 def _states(updates: list[Update], models: dict, rng: np.random.Generator) -> Iterator[dict]:
     states = {name: models[name].start(updates[0].scene, rng) for name in MODELS}
     yield states
-    for before, after in zip(updates, updates[1:], strict=False):
+    for before, after in pairwise(updates):
         change = Change(after.kind, before.scene, after.scene)
         states = {name: models[name].update(states[name], change, rng) for name in MODELS}
         yield states
@@ -81,7 +91,9 @@ def main() -> None:
         if name == "fires":
             fires = list(sets.mapped)
         else:
-            fires = [fire for fire, case in cases_of(sets, name, work).items() if len(case.records[0].grown) >= 8]
+            fires = [
+                fire for fire, case in cases_of(sets, name, work).items() if len(case.records[0].grown) >= 8
+            ]
         total = np.zeros((len(SPANS), 4, 4))
         for fire in rng.permutation(fires)[:count].tolist():
             if name == "fires":
@@ -93,7 +105,10 @@ def main() -> None:
         for span, sums in zip(SPANS, total, strict=True):
             weights = best_weights(sums)
             rows[f"{name}, {span}"] = (
-                {f"skill of {model}": skill(only, sums) for model, only in zip(MODELS, np.eye(3), strict=True)}
+                {
+                    f"skill of {model}": skill(only, sums)
+                    for model, only in zip(MODELS, np.eye(3), strict=True)
+                }
                 | dict(zip(MODELS, weights, strict=True))
                 | {"skill of the blend": skill(weights, sums)}
             )

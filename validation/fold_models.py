@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-
 from assimilator.fires.lineup import DEFAULT, Lineup
 from assimilator.models.scene import Scene
 from validation.fire_sets import FOLDS
@@ -55,4 +54,6 @@ def _lineups(work: Path) -> list[Lineup]:
 
 def cross_validated_lineup(work: Path, fires: tuple, keep: list[str]) -> Lineup:
     lineup = lineup_of_fold(work, 0, keep)
-    return replace(lineup, models={**lineup.models, **{name: ByFold(work, name, fires) for name in PRIOR_FILES}})
+    return replace(
+        lineup, models={**lineup.models, **{name: ByFold(work, name, fires) for name in PRIOR_FILES}}
+    )

@@ -14,7 +14,7 @@ from assimilator.fitting.thinning import with_fewer_perimeters
 from assimilator.models.front.examples import Update
 from assimilator.models.front.fitting import Study, fit
 from assimilator.models.front.prior import Prior
-from assimilator.tracking.following import TRACKED
+from assimilator.tracking.register import TRACKED
 from assimilator.work import rng_for
 from state.errors import InputError
 from state.store import Store

@@ -12,7 +12,6 @@ from assimilator.models.interface import FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 
 SHIPPED_WEIGHTS = {"persistence": 0.01, "level-set": 0.005, "automaton": 0.15, "front": 0.835}
-BLIND = ("automaton",)  # to unburnable ground
 REASONS = ("factor_growth", "factor_heat", "factor_weather", "factor_containment", "alive", "weather_hours")
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
@@ -47,7 +46,7 @@ class Blend:
         peers = {name: outlook.peers[name] for name in self.needs if name in outlook.peers}
         if not peers:
             raise ValueError("every model of the blend has failed")
-        weights = weights_of(state, tuple(peers), _heed_of_blind(outlook.scene) if "front" in peers else 1)
+        weights = weights_of(state, tuple(peers))
         chance = np.zeros((), dtype=np.float32)
         for name, peer in peers.items():
             chance = chance + np.float32(weights[name]) * peer.burn_probability
@@ -62,21 +61,13 @@ class Blend:
         )
 
 
-def weights_of(record: Record, names: tuple[str, ...], heed: float = 1.0) -> dict[str, float]:
+def weights_of(record: Record, names: tuple[str, ...]) -> dict[str, float]:
     """The shipped weights, raised or lowered by each model's error relative to that of their mixture."""
     shipped = np.array([SHIPPED_WEIGHTS[name] for name in names])
     errors = np.array([record.errors.get(name, 0.0) for name in names]) + 1e-9
     gain = EAGERNESS * record.steps * np.log(np.average(errors, weights=shipped) / errors)
     weights = shipped * np.exp(gain.clip(-2 * MOST_GAIN, MOST_GAIN))
-    weights *= np.where(np.isin(names, BLIND), heed, 1)
     return dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
-
-
-def _heed_of_blind(scene: Scene) -> float:
-    """How much of their weight the models keep that cannot see what holds this fire back."""
-    burnable = scene.layers.get("burnable")
-    barred = burnable is not None and (burnable[~scene.burnt] < 0.2).any()
-    return 0.03 if barred else 1.0
 
 
 def _members(

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -59,14 +57,6 @@ def test_a_failed_model_drops_out_and_is_recorded(scene):
     assert result.diagnostics["weight_front"] == 0
     assert result.burn_probability[:, ~scene.burnt] == pytest.approx(0.6 * share)
     assert (result.arrival_hour[:, 0, 0] == 10).mean() == pytest.approx(share, abs=0.02)
-
-
-def test_models_that_cannot_see_lakes_give_way(scene):
-    peers = {"front": flat(scene, 0, NEVER), "automaton": flat(scene, 1, 1)}
-    lakes = {"burnable": np.zeros(scene.grid.shape, "f4")}
-    held = replace(scene, layers=lakes)
-    result = BLEND.forecast(BLEND.start(held, RNG), Outlook(held, held.hour, peers), RNG)
-    assert result.burn_probability[:, ~scene.burnt].max() < 0.01
 
 
 def test_it_fails_when_every_model_has(scene):

@@ -12,6 +12,7 @@ from assimilator.models.status import equivalent_containment
 
 SATELLITE_ORIGINS = frozenset({"viirs-hull", "feds", "tracked"})
 OLDEST_HOURS = 480.0
+FOLLOWED_HOURS = 240.0  # after its newest perimeter, a fire gives examples for this long
 _SMALL_HA = 5.0  # added to reported sizes, so that a rounded guess at a small fire is no growth
 
 
@@ -21,6 +22,13 @@ class Signs:
 
     heat: Heat
     features: dict[str, float]
+
+    @property
+    def fading(self) -> float:
+        """Log-odds of being alive that a silence longer than any in the fit takes away. The rate is a guess."""
+        scene = self.heat.scene
+        silent = self.heat.hour - max(scene.outlines[-1].hour, scene.hot_spots.hour.max(initial=0))
+        return float(np.clip(silent / FOLLOWED_HOURS - 1, 0, 6))
 
 
 @lru_cache(maxsize=2)  # each model of an issue asks

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from assimilator.inference.network import Floats
 from assimilator.models.activity.heat import OUTLINE_LAG_HOURS
-from assimilator.models.activity.signs import signs_of
+from assimilator.models.activity.signs import FOLLOWED_HOURS, signs_of
 from assimilator.models.front import cells
 from assimilator.models.front.arrival import HORIZON_HOURS, Spans
 from assimilator.models.front.features import HeatFeatures, whole_fire_features
@@ -27,7 +27,6 @@ QUIET_DAYS_SAMPLED = 4.0  # one in so many
 ALL_SAMPLED_HA = 3000.0
 FEWER_INPUTS_SHARE = 0.5
 SEEN_BY_HEAT = ("tracked", "thinned")  # origins whose fires teach only what hot spots tell
-FOLLOWED_HOURS = 240.0  # after its newest perimeter, a fire gives examples for this long
 
 
 class Update(NamedTuple):

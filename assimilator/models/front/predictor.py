@@ -55,7 +55,7 @@ def evidence_of(scene: Scene, prior: Prior, chosen: Cells, burned: NDArray, hour
     named, shape = terms.by_name(spans), (1, chosen.rows.size)
     design = np.vstack([np.broadcast_to(named[name], shape) for name in COEFFICIENTS]).T
     offset = terms.prior_logit(spans)[0] + design @ [prior.effects.get(name, 0) for name in COEFFICIENTS]
-    log_odds = log_odds_alive(prior.stopping, terms.signs.features)
+    log_odds = log_odds_alive(prior.stopping, terms.signs.features) - terms.signs.fading
     if (weather := pace.weather_of(scene, scene.hour, log_odds)) is not None:
         offset += np.log(weather.odds_factors(np.r_[0, spans.hours], terms.elasticity)[0])
     if (shift := barrier_shift(scene)) is not None:
@@ -71,7 +71,7 @@ def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], ho
     heated = cells.heated_cells(scene.grid, signs_of(scene, hour).heat)
     thinned = Thinned(scene, heated)
     terms, spans = Terms(scene, hour, prior, thinned.cells), Spans.of(scene, hour, hour + LEAD_HOURS)
-    log_odds = log_odds_alive(prior.stopping, terms.signs.features)
+    log_odds = log_odds_alive(prior.stopping, terms.signs.features) - terms.signs.fading
     odds = usual_odds = np.exp(np.minimum(terms.learnt_logit(spans, coefficients), 20))
     if (weather := pace.weather_of(scene, hour, log_odds)) is not None:
         odds = weather.applied(odds, thinned.cells.weight, LEAD_HOURS)

@@ -34,7 +34,8 @@ class Prior:
 
     def chance_alive(self, scene: Scene, hour: float) -> float:
         """That the fire will be found larger within 72 hours of `hour`."""
-        return float(expit(log_odds_alive(self.stopping, signs_of(scene, hour).features)))
+        signs = signs_of(scene, hour)
+        return float(expit(log_odds_alive(self.stopping, signs.features) - signs.fading))
 
     def to_json(self) -> str:
         content = {
