@@ -1,7 +1,7 @@
 """The live engine under load: python -m benchmarks.service [fires] [workers] [latency] [endurance]
 
 `fires` and `endurance` run `persistence` alone, so that no model's constant cost hides the service's own.
-Run it on an idle machine: all but `fires` go by the wall clock.
+The others run all five models, and keep `blend`. Run it on an idle machine: they go by the wall clock.
 """
 
 import argparse
@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -52,7 +51,7 @@ def perimeter(fire: int, turn: int) -> Perimeter:
 class Bench:
     def __init__(self, writer: Writer, pool: Pool, models: Sequence[str]) -> None:
         self.now, self.task_seconds, self.committed = START, 0.0, []
-        lineup = Lineup.named(models)
+        lineup = Lineup.named(models, keep=models[-1:])
         desks = lambda: {"fires": FireDesk(writer, lineup, live=True, listeners=[self._on_forecast])}  # noqa: E731
         self.engine = Engine(writer, pool, desks, lambda: self.now)
 
@@ -94,11 +93,6 @@ def _cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:2]) for process in _family())
 
 
-def _disk_mb(store: str) -> float:
-    files = (Path(store) / "fires").rglob("*")
-    return sum(path.stat().st_blocks for path in files) * 512 / 1e6
-
-
 def fires() -> None:
     costs = {}
     for count in (100, 1000):
@@ -110,23 +104,18 @@ def fires() -> None:
 
 
 def workers() -> None:
-    costs = {}
+    seconds = {}
     for count in (1, 2):
         with bench(count, DEFAULT) as run:
             for turn in range(2):  # also loads every kernel in every worker
-                run.cycle(range(100), turn)
-            disk = _disk_mb(run.engine.writer.location)
-            cost = costs[count] = run.cycle(range(100), 2)
-            memory = [round(process.memory_info().rss / 1e6) for process in _family()]
-            print(
-                f"{count} workers, ms an update:",
-                {name: round(1e3 * float(s), 1) for name, s in cost.items()},
-            )
+                run.cycle(range(48), turn)
+            costs = [run.cycle(range(48), turn) for turn in (2, 3)]
+            cost = {name: np.mean([each[name] for each in costs]) for name in costs[0]}
+            seconds[count] = cost["wall"]
+            print(f"{count} workers, ms an update:", {name: round(1e3 * float(s), 1) for name, s in cost.items()})
             print(f"  scheduling and storage: {1 - cost['task'] / cost['cpu']:.1%} of the CPU")
-            print(
-                f"  disk: {(_disk_mb(run.engine.writer.location) - disk) / 100:.2f} MB an update; memory: {memory} MB"
-            )
-    print(f"two workers against one: {costs[1]['wall'] / costs[2]['wall']:.2f} times as fast")
+            print(f"  memory: {[round(process.memory_info().rss / 1e6) for process in _family()]} MB")
+    print(f"two workers against one: {seconds[1] / seconds[2]:.2f} times as fast")
 
 
 def latency() -> None:

@@ -16,6 +16,7 @@ from state.variable import Variable
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
 _COMPRESSOR = Zstd(level=1, checksum=True)
 _DAMAGED = "a chunk of the store is damaged; `assimilator verify` names it"
+_TIGHT = Zstd(level=6, checksum=True)  # a quarter smaller on a map of chances, in five times as long
 _TEXT = VLenUTF8()
 
 Order = Literal["C", "F"]
@@ -38,9 +39,9 @@ class Packed:
     order: Order = "C"
 
     @classmethod
-    def of(cls, variable: Variable, order: Order = "C") -> "Packed":
+    def of(cls, variable: Variable, order: Order = "C", tight: bool = False) -> "Packed":
         values, attrs = to_stored(variable)
-        chunks = tuple(encode(values[row : row + 1], order) for row in range(len(values)))
+        chunks = tuple(encode(values[row : row + 1], order, tight) for row in range(len(values)))
         return cls(variable.dims, attrs, values.dtype.str, values.shape[1:], chunks, order)
 
     def unpack(self) -> Variable:
@@ -63,20 +64,20 @@ def from_stored(values: NDArray, attrs: Mapping[str, Any]) -> NDArray:
     return values.astype("datetime64[s]") if attrs.get("units") == TIME_UNITS else values
 
 
-def compress(raw: bytes | NDArray) -> bytes:
-    return _COMPRESSOR.encode(raw)
+def compress(raw: bytes | NDArray, tight: bool = False) -> bytes:
+    return (_TIGHT if tight else _COMPRESSOR).encode(np.frombuffer(raw, "u1"))
 
 
 def decompress(chunk: bytes) -> bytes:
     try:
-        return _COMPRESSOR.decode(chunk)
+        return _COMPRESSOR.decode(np.frombuffer(chunk, "u1"))
     except (RuntimeError, ValueError) as error:
         raise DamagedChunkError(_DAMAGED) from error
 
 
-def encode(values: NDArray, order: Order = "C") -> bytes:
+def encode(values: NDArray, order: Order = "C", tight: bool = False) -> bytes:
     flat = values.ravel(order)
-    return compress(_TEXT.encode(flat) if values.dtype.hasobject else flat.view("u1"))
+    return compress(_TEXT.encode(flat) if values.dtype.hasobject else flat.view("u1"), tight)
 
 
 def decode(chunk: bytes, dtype: str, shape: tuple[int, ...], order: Order = "C") -> NDArray:

@@ -43,6 +43,7 @@ class Layout:
 
     def __init__(self, documents: dict[str, Any]) -> None:
         self.documents = documents
+        self._growing: tuple[int, list[str]] = -1, []
 
     @classmethod
     def read(cls, get: Get, path: str) -> "Layout | None":
@@ -55,8 +56,11 @@ class Layout:
 
     @property
     def growing(self) -> list[str]:
-        dim = [self.documents[".zattrs"]["append_dimension"]]
-        return [name for name in self.names if self.documents[f"{name}/.zattrs"][_DIMS][:1] == dim]
+        if self._growing[0] != len(self.documents):  # arrays are added, and never change their first dimension
+            dim = [self.documents[".zattrs"]["append_dimension"]]
+            names = [name for name in self.names if self.documents[f"{name}/.zattrs"][_DIMS][:1] == dim]
+            self._growing = len(self.documents), names
+        return self._growing[1]
 
     @property
     def rows(self) -> int:

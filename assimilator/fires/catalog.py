@@ -21,10 +21,11 @@ class Catalog:
     def __init__(self, store: Store, records: Records) -> None:
         self._store, self._records = store, records
         self._features: dict[str, bytes] = {}
+        self._at_rest: set[str] = set()  # ended fires that need be in the whole catalog only
         for record in records.values():
             self.update(record)
         self._changed = self._may_trail = bool(self._features)  # the last writer may have been killed
-        self.trails = False
+        self._at_rest, self.trails = self._ended(), False
         self._next_write, self._next_whole = 0.0, self._after_a_rest()
 
     def update(self, record: FireRecord) -> None:
@@ -49,11 +50,13 @@ class Catalog:
         }
         feature = {"type": "Feature", "id": record.id, "properties": properties, "geometry": record.outline}
         self._features[record.id] = json.dumps(feature, separators=(",", ":")).encode()
+        self._at_rest.discard(record.id)
         self._changed = self.trails = True
 
     def write(self, commit: Commit, at_once: bool) -> None:
         if self._changed and (at_once or time.monotonic() >= self._next_write):
-            content = _collection(self._features)
+            hidden = self._at_rest if self._records.is_partial else ()
+            content = _collection({key: line for key, line in self._features.items() if key not in hidden})
             commit.put(CURRENT_CATALOG if self._records.is_partial else CATALOG, content)
             self._changed, self._next_write = False, time.monotonic() + len(content) / _BYTES_A_SECOND
 
@@ -65,13 +68,16 @@ class Catalog:
         features = self._stored() | self._features if self._records.is_partial else dict(self._features)
         for fire_id in self._records.leave_out_ended():
             self._features.pop(fire_id, None)
-            self._changed = True
         self._records.save(commit)
+        self._at_rest, self._changed = self._ended(), self._changed or self._records.is_partial
         self.write(commit, at_once=True)
         if self._records.is_partial:
             commit.put(CATALOG, _collection(features))
         self.trails = self._may_trail = False
         self._next_whole = self._after_a_rest()
+
+    def _ended(self) -> set[str]:
+        return {key for key, record in self._records.items() if record.status not in ("active", "quiet")}
 
     def _after_a_rest(self) -> float:
         return time.monotonic() + max(self._records.left_out.total() / _LEFT_OUT_A_SECOND, 60)

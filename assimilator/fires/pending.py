@@ -3,6 +3,7 @@
 A file is named after its content, so issues that repeat their maps share it.
 """
 
+import json
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
@@ -18,14 +19,17 @@ _NAMING_BYTES = 8  # a checkpoint opens with its checksum
 
 def file_of(fire_id: str, products: Mapping[str, Product]) -> tuple[str, bytes] | None:
     """Its key and content. None if every model is kept."""
-    rows = {
-        model: {name: vars(row) for name, row in product.variables.items() if isinstance(row, Packed)}
+    rows = [
+        (model, name, row)
         for model, product in products.items()
-        if not product.is_kept
-    }
+        for name, row in product.variables.items()
+        if isinstance(row, Packed) and not product.is_kept
+    ]
     if not rows:
         return None
-    content = checkpoint.dumps(rows)
+    about = [[model, name, r.dims, r.attrs, r.dtype, r.row_shape, r.order] for model, name, r in rows]
+    header = json.dumps(about, default=lambda value: value.tolist())
+    content = checkpoint.dumps((header, *(row.chunks[0] for _, _, row in rows)))
     return f"fires/{fire_id}/pending/{content[:_NAMING_BYTES].hex()}", content
 
 
@@ -35,11 +39,17 @@ def keys_of(fire: FireRecord) -> set[str]:
 
 def rows_of(store: Store, entry: Mapping[str, Any]) -> dict[str, dict[str, Packed]]:
     """For one of a record's standing issues, by model. A damaged file costs only those scores."""
-    try:
-        rows = checkpoint.loads(store.get(entry["pending"]) or b"") if entry.get("pending") else {}
-    except checkpoint.CheckpointError:
+    if not entry.get("pending"):
         return {}
-    return {model: {name: Packed(**fields) for name, fields in row.items()} for model, row in rows.items()}
+    try:
+        header, *chunks = checkpoint.loads(store.get(entry["pending"]) or b"")
+        about = json.loads(header)
+    except (checkpoint.CheckpointError, ValueError):
+        return {}
+    rows: dict[str, dict[str, Packed]] = {}
+    for (model, name, dims, attrs, dtype, shape, order), chunk in zip(about, chunks, strict=True):
+        rows.setdefault(model, {})[name] = Packed(tuple(dims), attrs, dtype, tuple(shape), (chunk,), order)
+    return rows
 
 
 def newest(store: Store, fire: FireRecord) -> dict[str, Product]:

@@ -45,8 +45,9 @@ def check(forecast: FireForecast, grid: Grid) -> None:
 
 
 def product_of(
-    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None = None
+    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None = None, tight: bool = False
 ) -> Product:
+    """`tight` spends a few milliseconds more on packing."""
     grid, chance = scene.grid, forecast.burn_probability
     areas = _area_quantiles(forecast, scene) if forecast.area_quantiles is None else forecast.area_quantiles
     fields = {
@@ -68,7 +69,7 @@ def product_of(
         **{name: Variable((), np.array(value, float)) for name, value in forecast.diagnostics.items()},
         **forecast.extra,
     }
-    variables = _coordinates(grid, issued) | {name: _row(name, field, grid) for name, field in fields.items()}
+    variables = _coordinates(grid, issued) | {name: _row(name, field, grid, tight) for name, field in fields.items()}
     shapes = sorted(
         (name, np.shape(field.values), np.asarray(field.values).dtype.str) for name, field in fields.items()
     )
@@ -150,14 +151,14 @@ def _described(long_name: str, units: str, step: float) -> dict[str, object]:
     return {"long_name": long_name, "units": units, "scale_factor": step, "_FillValue": _MISSING}
 
 
-def _row(name: str, field: Variable, grid: Grid) -> Variable | Packed:
+def _row(name: str, field: Variable, grid: Grid, tight: bool = False) -> Variable | Packed:
     if field.dims == (name,):
         return field
     dims, values = ("init_time", *field.dims), np.asarray(field.values)[None]
     if field.dims[-2:] != ("y", "x"):
         return Variable(dims, values, field.attrs)
     order: Order = "F" if name == "burn_probability" else "C"  # a quarter smaller
-    return Packed.of(Variable(dims, values, projection.located(field.attrs)), order)
+    return Packed.of(Variable(dims, values, projection.located(field.attrs)), order, tight and order == "F")
 
 
 def _coordinates(grid: Grid, issued: datetime) -> dict[str, Variable | Packed]:

@@ -117,7 +117,8 @@ class FireList:
 
     def current(self) -> list[Listed]:
         """They include every fire that has not ended."""
-        return self._read(CURRENT_CATALOG) or self._read(CATALOG)
+        fires = self._read(CURRENT_CATALOG)
+        return fires if self._contents[CURRENT_CATALOG] else self._read(CATALOG)
 
     def all(self) -> list[Listed]:
         fires = (*self._read(CATALOG), *self._read(CURRENT_CATALOG))

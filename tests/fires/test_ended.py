@@ -64,7 +64,7 @@ def test_fires_that_were_left_out_come_back_as_if_they_had_stayed(tmp_path, expe
     kept, listed = Records(store), FireList(store)
     assert (len(kept), kept.left_out) == (3, {"retired": 6})
     assert len(checkpoint.loads(store.get(TRACKER))["fire_ends"]) == 2
-    assert {f["id"] for f in store.json(CURRENT_CATALOG)["features"]} == kept.keys()
+    assert {f["id"] for f in store.json(CURRENT_CATALOG)["features"]} == {"far", "old-3-2025"}
     assert {fire.summary.id for fire in listed.ranked("active")} == {"far", "old-3-2025"}
     assert len(listed.ranked("all")) == 9
     assert listed.find("old-0").summary.status == "retired"
