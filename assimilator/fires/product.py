@@ -45,9 +45,8 @@ def check(forecast: FireForecast, grid: Grid) -> None:
 
 
 def product_of(
-    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None = None, tight: bool = False
+    forecast: FireForecast, scene: Scene, issued: datetime, most_members: int | None = None
 ) -> Product:
-    """`tight` spends a few milliseconds more on packing."""
     grid, chance = scene.grid, forecast.burn_probability
     areas = _area_quantiles(forecast, scene) if forecast.area_quantiles is None else forecast.area_quantiles
     fields = {
@@ -69,7 +68,9 @@ def product_of(
         **{name: Variable((), np.array(value, float)) for name, value in forecast.diagnostics.items()},
         **forecast.extra,
     }
-    variables = _coordinates(grid, issued) | {name: _row(name, field, grid, tight) for name, field in fields.items()}
+    variables = _coordinates(grid, issued) | {
+        name: _row(name, field, grid, tight=True) for name, field in fields.items()
+    }
     shapes = sorted(
         (name, np.shape(field.values), np.asarray(field.values).dtype.str) for name, field in fields.items()
     )
