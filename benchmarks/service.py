@@ -112,7 +112,10 @@ def workers() -> None:
             costs = [run.cycle(range(48), turn) for turn in (2, 3)]
             cost = {name: np.mean([each[name] for each in costs]) for name in costs[0]}
             seconds[count] = cost["wall"]
-            print(f"{count} workers, ms an update:", {name: round(1e3 * float(s), 1) for name, s in cost.items()})
+            print(
+                f"{count} workers, ms an update:",
+                {name: round(1e3 * float(s), 1) for name, s in cost.items()},
+            )
             print(f"  scheduling and storage: {1 - cost['task'] / cost['cpu']:.1%} of the CPU")
             print(f"  memory: {[round(process.memory_info().rss / 1e6) for process in _family()]} MB")
     print(f"two workers against one: {seconds[1] / seconds[2]:.2f} times as fast")

@@ -24,6 +24,18 @@ def fingerprint(store: Path) -> dict[str, str]:
     return found
 
 
+def whole_fingerprint(store: Path) -> dict[str, str]:
+    """With the mosaic and the log of changes, which depend on where replays were told to end."""
+    found = fingerprint(store)
+    if tiles := sorted(store.glob("mosaic/burn_probability/[0-9]*")):
+        found["mosaic"] = hashlib.sha256(repr([(t.name, t.read_bytes()) for t in tiles]).encode()).hexdigest()
+    lines = {line for path in store.glob("changes/*.jsonl") for line in path.read_text().splitlines()}
+    entries = [json.loads(line) for line in lines]
+    cursors = sorted(entry.pop("cursor") for entry in entries)  # fires may take their turns in any order
+    found["changes"] = hashlib.sha256(repr((cursors, sorted(map(repr, entries)))).encode()).hexdigest()
+    return found
+
+
 def read_newest_forecasts(store: Path) -> int:
     """Raises on anything half done. Returns how many datasets it read."""
     catalog = store / "catalog.geojson"

@@ -56,7 +56,9 @@ class Layout:
 
     @property
     def growing(self) -> list[str]:
-        if self._growing[0] != len(self.documents):  # arrays are added, and never change their first dimension
+        if self._growing[0] != len(
+            self.documents
+        ):  # arrays are added, and never change their first dimension
             dim = [self.documents[".zattrs"]["append_dimension"]]
             names = [name for name in self.names if self.documents[f"{name}/.zattrs"][_DIMS][:1] == dim]
             self._growing = len(self.documents), names

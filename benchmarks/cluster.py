@@ -1,0 +1,82 @@
+"""A dask scheduler, workers and an S3 server on loopback, each a process of its own. Needs none of our code."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import psutil
+from distributed import Client
+
+
+@dataclass
+class Cluster:
+    address: str
+    scheduler: psutil.Process
+    workers: list[psutil.Process]
+
+
+def cpu_seconds(*processes: psutil.Process) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+@contextmanager
+def running(*arguments: str, **options: object) -> Iterator[psutil.Popen]:
+    """A Python module, which is stopped at the end."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([sys.executable, "-m", *arguments], **quiet | options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            process.kill()
+        process.wait()
+
+
+@contextmanager
+def dask_cluster(workers: int) -> Iterator[Cluster]:
+    port, alone = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    address = f"tcp://127.0.0.1:{port}"
+    threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+    worker = ["dask", "worker", address, "--nthreads", "1", "--no-nanny", "--memory-limit", "0", *alone]
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(running("dask", "scheduler", "--port", str(port), *alone))
+        wait_for(port)
+        started = [stack.enter_context(running(*worker, env=os.environ | threads)) for _ in range(workers)]
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(workers, timeout=300)
+        yield Cluster(address, scheduler, started)
+
+
+def use_s3(port: int) -> str:
+    """Points this process and its children at a server on loopback, and returns a store's URL in a new bucket."""
+    import boto3
+
+    os.environ |= {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "benchmark",
+        "AWS_SECRET_ACCESS_KEY": "benchmark",
+        "AWS_DEFAULT_REGION": "us-east-1",
+    }
+    boto3.client("s3").create_bucket(Bucket="fires")
+    return "s3://fires/store"
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(port: int, seconds: float = 120) -> None:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return socket.create_connection(("127.0.0.1", port)).close()
+        except OSError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.2)

@@ -1,0 +1,222 @@
+"""The writer's ceiling: the live engine on a separate dask scheduler, whose workers return recorded results at once.
+
+    python benchmarks/writer.py FIRES [--earlier CHECKOUT] [--keep blend] [--s3] [--retired 50000]
+
+FIRES is a folder of GeoJSON files, each a fire's perimeters. Some of them are assimilated once by all five models,
+and the results are replayed for copies spread over the map. A reply has a new perimeter for every copy. `--earlier`
+measures another version of the project first, from its checkout. Times are CPU times.
+"""
+
+import argparse
+import json
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import shapely
+from cluster import cpu_seconds, dask_cluster, use_s3
+
+from assimilator import logs
+from assimilator.cluster import DaskOptions
+from assimilator.engine import Engine
+from assimilator.fires.desk import FireDesk
+from assimilator.fires.lineup import Lineup
+from assimilator.pool import Pool
+from feeds import files
+from state.observations import Batch
+from state.writer import Writer
+
+START, TURN = datetime(2024, 7, 1, tzinfo=UTC), timedelta(hours=24)
+SOURCES, TURNS = 6, 9
+
+
+class Load:
+    def __init__(self, fires: Path, lineup: Lineup, folder: Path) -> None:
+        found = [
+            files.read(path, files.ReadOptions()).perimeters for path in sorted(fires.rglob("*.geojson"))
+        ]
+        long = [perimeters for perimeters in found if len(perimeters) >= TURNS]
+        self.sources = long[len(long) // SOURCES // 2 :: max(len(long) // SOURCES, 1)][:SOURCES]
+        self.lineup, self.folder, self.turn = lineup, folder, 0
+
+    def now(self) -> datetime:
+        return START + self.turn * TURN + timedelta(minutes=5)
+
+    def reply(self, copies: int) -> Batch:
+        perimeters = []
+        for copy in range(copies):
+            history = self.sources[copy % len(self.sources)]
+            shift = np.array([copy % 200 * 1.5 - 150, copy // 200 * 1.5 + 30])
+            shift -= shapely.get_coordinates(history[0].geometry)[0]
+            shape = shapely.transform(history[self.turn].geometry, lambda points, by=shift: points + by)
+            facts = {"source_id": f"fire-{copy}", "name": "", "time": START + self.turn * TURN}
+            perimeters.append(replace(history[self.turn], geometry=shape, **facts))
+        return Batch(tuple(perimeters))
+
+    def result_of(self, fire_id: str) -> Path:
+        return self.folder / f"{int(fire_id.removeprefix('fire-')) % len(self.sources)}-{self.turn}.pickle"
+
+    def record(self) -> float:
+        """Returns the seconds that a task takes, after the first turn has loaded the kernels."""
+        seconds = []
+        with Writer(self.folder / "recorded") as writer:
+            desk = FireDesk(writer, self.lineup, live=True)
+            for self.turn in range(TURNS):
+                with writer.commit() as commit:
+                    desk.accept("feed", self.reply(len(self.sources)), self.now(), commit)
+                for fire_id in list(desk.due(self.now())):
+                    outcome = desk.job(fire_id, self.now())()
+                    self.result_of(fire_id).write_bytes(pickle.dumps(outcome))
+                    seconds += [outcome.seconds] if self.turn > 1 else []
+                    with writer.commit() as commit:
+                        desk.finish(fire_id, outcome, commit)
+        return float(np.median(np.reshape(seconds, (TURNS - 2, -1)).mean(axis=1)))
+
+    def engine(self, writer: Writer, pool: Pool) -> Engine:
+        load = self
+
+        class Recorded(FireDesk):
+            def job(self, subject: str, now: datetime):
+                return partial(_recorded, str(load.result_of(subject)), super().job(subject, now))
+
+        return Engine(writer, pool, lambda: {"fires": Recorded(writer, self.lineup, live=True)}, self.now)
+
+    def play(self, engine: Engine, copies: int, turns: range) -> float:
+        """Returns the writer's seconds for an update."""
+        seconds = 0.0
+        for self.turn in turns:
+            batch, began = self.reply(copies), time.process_time()
+            with engine.commit() as commit:
+                engine.accept("feed", batch, commit)
+            while not engine.is_idle():
+                engine.turn()
+                if engine.pool:
+                    engine.wait()
+            seconds += time.process_time() - began
+        records = engine.desks["fires"].records
+        assert all(records[f"fire-{copy}"].issued[:10] == f"{self.now():%F}" for copy in range(copies))
+        return seconds / copies / len(turns)
+
+
+def _recorded(path: str, task: object) -> object:
+    """The task has made the journey to the worker, as a real one does."""
+    return pickle.loads(Path(path).read_bytes())
+
+
+def ceiling(load: Load, cluster, pool: Pool, copies: int, task_s: float) -> dict[str, float]:
+    with Writer(load.folder / "store") as writer:
+        engine, others = load.engine(writer, pool), (cluster.scheduler, *cluster.workers)
+        load.play(engine, copies, range(1))
+        before, began = [cpu_seconds(process) for process in others], time.monotonic()
+        writer_s, updates = load.play(engine, copies, range(1, TURNS)), copies * (TURNS - 1)
+        wall_s = (time.monotonic() - began) / updates
+        scheduler_s, *workers_s = (
+            (cpu_seconds(p) - s) / updates for p, s in zip(others, before, strict=True)
+        )
+    overhead_s = writer_s + scheduler_s + sum(workers_s)
+    return {
+        "ceiling, updates a second": 1 / writer_s,
+        "by the wall clock, with the cores shared": 1 / wall_s,
+        "writer, ms": 1e3 * writer_s,
+        "scheduler, ms": 1e3 * scheduler_s,
+        "a worker's own dask, ms": 1e3 * sum(workers_s),
+        "task, ms": 1e3 * task_s,
+        "scheduling and storage, % of CPU": 100 * overhead_s / (overhead_s + task_s),
+    }
+
+
+def s3_requests(load: Load, pool: Pool) -> dict[str, float]:
+    from moto.server import ThreadedMotoServer
+
+    logging.getLogger("werkzeug").disabled = True
+    server, asked, copies = ThreadedMotoServer("127.0.0.1", 0, verbose=False), Counter(), 2 * SOURCES
+    server.start()
+    moto = server._server.app
+    server._server.app = lambda request, reply: (
+        asked.update([request["REQUEST_METHOD"]]) or moto(request, reply)
+    )
+    with Writer(use_s3(server.get_host_and_port()[1])) as writer:
+        engine = load.engine(writer, pool)
+        load.play(engine, copies, range(2))
+        asked.clear()
+        load.play(engine, copies, range(2, TURNS))
+        live, updates = dict(asked), copies * (TURNS - 2)
+    server.stop()
+    return {
+        "S3 requests an update": sum(live.values()) / updates,
+        **{f"  {method}": count / updates for method, count in live.items()},
+        "S3 requests a fire, at closing or after a day": (asked.total() - sum(live.values())) / copies,
+    }
+
+
+def with_retired(load: Load, pool: Pool, copies: int, count: int) -> dict[str, float]:
+    from retired import add_retired, listing_seconds, starting_seconds
+
+    stores = [load.folder / "young", load.folder / "old"]
+    catalog_s = add_retired(stores[1], load.folder / "recorded", load.lineup, count, START)
+    with Writer(stores[0]) as young, Writer(stores[1]) as old:
+        engines = [load.engine(writer, pool) for writer in (young, old)]
+        turns = [[load.play(engine, copies, range(n, n + 1)) for engine in engines] for n in range(TURNS)]
+    costs = {
+        "an update": np.sum(turns[1:], axis=0),
+        "a start": np.min([[starting_seconds(store) for store in stores] for _ in range(2)], axis=0),
+        "/api/fires": np.min([[listing_seconds(store) for store in stores] for _ in range(5)], axis=0),
+    }
+    ratios = {f"{name} with {count} retired, against none": old / new for name, (new, old) in costs.items()}
+    return ratios | {"rewriting their catalog, s": catalog_s}
+
+
+def measure(arguments: argparse.Namespace) -> dict[str, float]:
+    logs.silence()
+    lineup = Lineup.named(keep=arguments.keep.split(",")) if arguments.keep else Lineup.named()
+    with tempfile.TemporaryDirectory() as folder:
+        load = Load(arguments.fires, lineup, Path(folder))
+        task_s = load.record()
+        with dask_cluster(arguments.workers) as cluster, Pool(DaskOptions(address=cluster.address)) as pool:
+            figures = ceiling(load, cluster, pool, arguments.copies, task_s)
+            figures |= s3_requests(load, pool) if arguments.s3 else {}
+            figures |= (
+                with_retired(load, pool, arguments.copies, arguments.retired) if arguments.retired else {}
+            )
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("fires", type=Path)
+    parser.add_argument("--earlier", type=Path)
+    parser.add_argument("--keep")
+    parser.add_argument("--copies", type=int, default=48)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--s3", action="store_true")
+    parser.add_argument("--retired", type=int, default=0)
+    parser.add_argument("--json", action="store_true")
+    arguments, columns = parser.parse_args(), {}
+    if arguments.earlier:
+        same = [arguments.fires.absolute(), "--copies", arguments.copies, "--workers", arguments.workers]
+        earlier = subprocess.check_output(
+            [sys.executable, Path(__file__).absolute(), *map(str, same), "--json", *["--s3"] * arguments.s3],
+            env=os.environ | {"PYTHONPATH": str(arguments.earlier.absolute())},
+            cwd=arguments.earlier,
+        )
+        columns["earlier"] = json.loads(earlier)
+    columns["this"] = measure(arguments)
+    if arguments.json:
+        return print(json.dumps(columns["this"]))
+    print(f"{'':52}" + "".join(f"{title:>10}" for title in columns))
+    for name in columns["this"]:
+        print(f"{name:52}" + "".join(f"{column.get(name, np.nan):10.2f}" for column in columns.values()))
+
+
+if __name__ == "__main__":
+    main()
