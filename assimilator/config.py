@@ -111,13 +111,15 @@ def load(path: Path | str) -> Config:
         if not feeds:
             raise InputError("there is no [[feeds]] table, so nothing would ever happen")
         models = plugins.checked_model_options(file.models, base)
+        # `init` writes `keep = ["blend"]`, which must not stand in the way of choosing other models.
+        keep = [name for name in file.keep or () if name != "blend" or name in file.fire_models]
         return Config(
             base=base,
             store=file.store if "://" in file.store else str(base / Path(file.store).expanduser()),
             area=file.area,
             feeds=feeds,
             lineup=replace(
-                Lineup.named(file.fire_models, models, file.keep), learning=_learning(file.learning, base)
+                Lineup.named(file.fire_models, models, keep), learning=_learning(file.learning, base)
             ),
             regions=regions,
             watches=watches,

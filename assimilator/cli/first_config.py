@@ -70,6 +70,7 @@ def config_text(area: Box, store: str, compose: bool = False) -> str:
         f"{_COMPOSE_OPENING if compose else ''}\n"
         f"store = {json.dumps(store, ensure_ascii=False)}  # a folder, from this file's own, or an s3:// URL\n"
         f"area = {list(area)}  # west, south, east, north\n"
+        'keep = ["blend"]  # the models whose maps are stored; all are scored\n'
     )
     folder = _FOLDER.format(inbox="/data/inbox" if compose else "inbox")
     return "\n".join(

@@ -74,6 +74,7 @@ class Register:
         return [self.fires[id] for id in self._places.near(centre, radius)]
 
     def points_near(self, centre: Point, radius: float) -> list[Fire]:
+        self._wake(self.dormant.wake_near(centre, radius))
         return [self.fires[id] for id in self._points.near(centre, radius)]
 
     def points(self) -> list[Fire]:

@@ -19,7 +19,7 @@ from assimilator.fires.record import FireRecord
 from assimilator.fires.scoring import BASELINE
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Forecast, Reach
-from assimilator.reading.known import ENDED, lead_weights
+from assimilator.reading.known import ENDED, current_records, lead_weights
 from assimilator.reading.places import Coverage, is_near
 from assimilator.reading.reach import reach_from
 from assimilator.watch.courier import Courier
@@ -111,7 +111,7 @@ class WatchDesk:
                 first = f"row {min(faults) + 1}: {faults[min(faults)]}"
                 facts = {"place": watch.name, "rows": len(faults), "cause": first}
                 log.warning("rows with no position are not watched", extra=facts)
-        for record in FireRecord.load_all(self._store).values() if self._watches else ():
+        for record in current_records(self._store) if self._watches else ():
             if record.issued and now - datetime.fromisoformat(record.issued) < FORECAST_LIFE:
                 self._judge(record, partial(reading.load_forecast, self._store, record.id))
 
