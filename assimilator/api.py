@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from assimilator import plugins, reading
-from assimilator.fires.lineup import Lineup
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.in_memory import last_forecast
 from assimilator.models.interface import AnyFireModel
 from assimilator.reading import Reach
 from assimilator.reading.datasets import forecast_of
-from assimilator.standalone import last_forecast
 from feeds import files
 from feeds.records import RecordError, shape_of
 from state.errors import InputError
@@ -128,18 +128,18 @@ def run_model(
 
     Observations are files, folders, or (time, shape) pairs. Nothing is written, and no process is started.
     """
-    lineup = _lineup(model, options)
+    model_set = _model_set(model, options)
     batch = _read(observations, fire or "fire", plugins.configure(files.ReadOptions, read_options or {}))
-    return last_forecast(batch, lineup, fire, None if until is None else _utc(until))
+    return last_forecast(batch, model_set, fire, None if until is None else _utc(until))
 
 
-def _lineup(model: str | AnyFireModel, options: Mapping[str, Any] | None) -> Lineup:
+def _model_set(model: str | AnyFireModel, options: Mapping[str, Any] | None) -> ModelSet:
     if isinstance(model, str):
-        return Lineup.named([model], {model: options or {}})
+        return ModelSet.named([model], {model: options or {}})
     if options or isinstance(model, type):
         raise InputError("give a model's name and `options`, or an instance that was built with its options")
-    peers, name = Lineup.named(getattr(model, "needs", ())).models, _name_of(model)
-    return Lineup({**peers, name: model}, frozenset([name]))
+    peers, name = ModelSet.named(getattr(model, "needs", ())).models, _name_of(model)
+    return ModelSet({**peers, name: model}, frozenset([name]))
 
 
 def _name_of(model: AnyFireModel) -> str:

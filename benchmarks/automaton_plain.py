@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtr, ndtri
 
-from assimilator.models.automaton.latent import draw_gaussian
-from assimilator.models.automaton.posterior import Prior
-from assimilator.models.automaton.sampler import Chain
-from assimilator.models.automaton.transitions import Transitions
+from assimilator.models.spread.automaton.latent import draw_gaussian
+from assimilator.models.spread.automaton.posterior import Prior
+from assimilator.models.spread.automaton.sampler import Chain
+from assimilator.models.spread.automaton.transitions import Transitions
 
 
 def plain_draws(

@@ -12,17 +12,17 @@ from pathlib import Path
 import numpy as np
 
 from assimilator.inference.convergence import ess
-from assimilator.models.automaton import Automaton
-from assimilator.models.automaton.options import Structure
-from assimilator.models.automaton.sampler import cold_chain, sample
-from assimilator.models.automaton.sequence import fit, sequence_prior, transitions
 from assimilator.models.interface import Outlook
 from assimilator.models.scene import Change
-from benchmarks.automaton_fires import KNOWN, hidden_driver, simulated_fire
+from assimilator.models.spread.automaton import Automaton
+from assimilator.models.spread.automaton.options import Structure
+from assimilator.models.spread.automaton.sampler import cold_chain, sample
+from assimilator.models.spread.automaton.sequence import fit, sequence_prior, transitions
 from benchmarks.automaton_plain import plain_draws
-from benchmarks.automaton_prior import fire_files, scenes_of
 from benchmarks.timing import timed
 from state import checkpoint
+from validation.automaton_fires import KNOWN, hidden_driver, simulated_fire
+from validation.automaton_prior import fire_files, scenes_of
 
 
 def effective_samples(latent: str) -> None:

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from assimilator.analysis.burned_fraction import MODELS
-from assimilator.models.burned_fraction import Gneiting
-from benchmarks.burned_simulation import AS_PUBLISHED, TRUTH, dense_gneiting, free_scale, simulate
+from assimilator.fitting.burned_fraction import MODELS
+from assimilator.models.regional.burned_fraction import Gneiting
+from validation.burned_simulation import AS_PUBLISHED, TRUTH, dense_gneiting, free_scale, simulate
 
 
 def likelihoods() -> None:

@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator import integrity, logs
-from assimilator.cluster import DaskOptions
-from assimilator.fires.lineup import DEFAULT, Lineup
-from assimilator.replay import Plan, replay
-from assimilator.simulation import SimulatedFire
+from assimilator.cli.simulated_fires import SimulatedFire
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires.model_set import DEFAULT, ModelSet
+from assimilator.cycle.replay import Plan, replay
+from assimilator.service import integrity, logs
 from benchmarks.stores import fingerprint, read_newest_forecasts
 from state.observations import Batch
 from state.store import Store
@@ -40,11 +40,11 @@ class Verdict:
     faults: tuple[str, ...] = ()
 
 
-def survive(folder: Path, lineup: Lineup, kills: int, perimeters: int = 8, seed: int = 0) -> Verdict:
+def survive(folder: Path, model_set: ModelSet, kills: int, perimeters: int = 8, seed: int = 0) -> Verdict:
     """Replays into new stores until it has killed that many times; each must end equal to an unbroken one."""
-    models = [type(model).__module__ for model in lineup.models.values()]
+    models = [type(model).__module__ for model in model_set.models.values()]
     _PROCESSES.set_forkserver_preload(
-        ["assimilator.replay", "assimilator.simulation", "xarray", "zarr", *models]
+        ["assimilator.cycle.replay", "assimilator.cli.simulated_fires", "xarray", "zarr", *models]
     )
     rng, start = random.Random(seed), datetime(2024, 7, 1, tzinfo=UTC)
     batch = Batch.concatenate(
@@ -53,7 +53,7 @@ def survive(folder: Path, lineup: Lineup, kills: int, perimeters: int = 8, seed:
         )
         for n in range(2)
     )
-    plan, began = Plan(lineup, dask=DaskOptions(workers=0)), time.monotonic()
+    plan, began = Plan(model_set, dask=DaskOptions(workers=0)), time.monotonic()
     _live(batch, folder / "unbroken", plan).join()
     duration, expected, verdict = time.monotonic() - began, fingerprint(folder / "unbroken"), Verdict()
     while verdict.kills < kills:
@@ -122,7 +122,7 @@ def main() -> None:
     parser.add_argument("--models", default=",".join(DEFAULT))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        verdict = survive(Path(folder), Lineup.named(arguments.models.split(",")), arguments.kills)
+        verdict = survive(Path(folder), ModelSet.named(arguments.models.split(",")), arguments.kills)
     print(
         f"{verdict.kills} kills over {verdict.stores} stores; {verdict.reads} reads; {len(verdict.faults)} faults"
     )

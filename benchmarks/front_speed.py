@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
-from assimilator.models.front import Front
-from assimilator.models.front.marching import arrival_time
+from assimilator.cycle.fires.history import scenes
 from assimilator.models.interface import NEVER, Outlook
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.front import Front
+from assimilator.models.spread.front.marching import arrival_time
+from assimilator.storage.fires.steps import group_steps
 from benchmarks.timing import fastest, timed
 from state import checkpoint, geometry
 from state.grid import Grid

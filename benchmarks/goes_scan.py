@@ -16,7 +16,7 @@ CALIFORNIA = (-125.0, 32.0, -114.0, 42.0)
 
 def write(path: Path) -> None:
     """Patchy cloud, so that the file packs no better than a real one."""
-    from tests.files.goes_scans import FULL_DISK, write_scan
+    from tests.feeds.files.goes_scans import FULL_DISK, write_scan
 
     rng = np.random.default_rng(0)
     ground = rng.choice(np.array([100, 150, 200, 201], np.int16), (1356, 1356)).repeat(4, 0).repeat(4, 1)
@@ -28,7 +28,7 @@ def measure(path: Path, how: str) -> None:
     import xarray as xr
 
     from feeds.files.goes import read_goes
-    from tests.files.goes_scans import HEIGHT_M, projection
+    from tests.feeds.files.goes_scans import HEIGHT_M, projection
 
     start = time.process_time()
     if how == "every pixel":

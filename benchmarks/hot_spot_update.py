@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import shapely
 
-from assimilator.fires import cycle
-from assimilator.fires.lineup import Lineup
-from assimilator.fires.steps import group_steps
+from assimilator.cycle.fires import task
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.storage.fires.steps import group_steps
 from benchmarks.timing import fastest
 from state import geometry
 from state.observations import Detections, Perimeter, to_datetime64
@@ -38,16 +38,16 @@ def observations(hot_spots: int) -> list:
 
 
 def last_update_seconds(hot_spots: int) -> float:
-    lineup = Lineup.named()
-    job = partial(cycle.Job, "round", lineup.models, lineup.published)
+    model_set = ModelSet.named()
+    job = partial(task.Job, "round", model_set.models, model_set.published)
     *earlier, last = (
-        cycle.Entry(n, step, issue=step.released)
+        task.Entry(n, step, issue=step.released)
         for n, step in enumerate(group_steps(observations(hot_spots)))
     )
     checkpoint = None
     for entry in earlier:
-        checkpoint = cycle.run(job(checkpoint, [entry])).checkpoint
-    return fastest(partial(cycle.run, job(checkpoint, [last])), 5)
+        checkpoint = task.run(job(checkpoint, [entry])).checkpoint
+    return fastest(partial(task.run, job(checkpoint, [last])), 5)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 from scipy.sparse.linalg import splu
 from scipy.special import expit, gammaln
 
-from assimilator.analysis.hurdle_sample import Sample
+from assimilator.fitting.hurdle_sample import Sample
 
 
 def part_terms(part: int, counts: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from assimilator.analysis.hurdle import fit_spatial
-from assimilator.analysis.hurdle_sample import Options, Sample, read_sample
-from assimilator.models.fire_days.fitted import Fitted
-from benchmarks.hurdle_data import shared_folder
+from assimilator.fitting.hurdle import fit_spatial
+from assimilator.fitting.hurdle_sample import Options, Sample, read_sample
+from assimilator.models.regional.fire_days.fitted import Fitted
 from benchmarks.hurdle_plain import fit_part
-from benchmarks.hurdle_simulation import draw_counts, simulate
+from validation.hurdle_data import shared_folder
+from validation.hurdle_simulation import draw_counts, simulate
 
 SIDES = (23, 45, 71, 141, 224)
 

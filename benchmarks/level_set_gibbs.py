@@ -7,10 +7,10 @@ at once, and what can be is computed outside the loop.
 import numpy as np
 from numpy.random import Generator
 
-from assimilator.models.level_set.lattice import Array
-from assimilator.models.level_set.priors import Priors
-from assimilator.models.level_set.sampler import Draws
-from assimilator.models.level_set.series import Series
+from assimilator.models.spread.level_set.priors import Priors
+from assimilator.models.spread.level_set.sampler import Draws
+from assimilator.models.spread.level_set.series import Series
+from state.arrays import Floats
 
 
 class PaperGibbs:
@@ -38,7 +38,7 @@ class PaperGibbs:
             rows.append((self.xi.copy(), self.beta, self.noise, self.process, self.memory, self.precision))
         return Draws(*map(np.array, zip(*rows, strict=True)))
 
-    def _normal(self, precision: Array, shift: Array) -> Array:
+    def _normal(self, precision: Floats, shift: Floats) -> Floats:
         jitter = np.linalg.cholesky(precision) @ self.rng.standard_normal(shift.size)
         return np.linalg.solve(precision, shift + jitter)
 
@@ -60,7 +60,7 @@ class PaperGibbs:
                 pull += self.xi[t + 1] @ pushed
             self.xi[t] = self._normal(precision, pull)
 
-    def _draw_field(self, moved: Array) -> None:
+    def _draw_field(self, moved: Floats) -> None:
         link = 1 / (self.process * self.gaps[:, None])
         precision = 1 / self.noise + link + np.vstack([link[1:], [0]])
         for first in (0, 1):  # row r of `moved`, `link` and `precision` belongs to φ at r + 1
@@ -71,7 +71,7 @@ class PaperGibbs:
             jitter = np.sqrt(precision[first::2]) * self.rng.standard_normal(pull.shape)
             self.phi[first + 1 :: 2] = (pull + jitter) / precision[first::2]
 
-    def _draw_variances(self, moved: Array) -> None:
+    def _draw_variances(self, moved: Floats) -> None:
         priors, half = self.priors, moved.size / 2
         error, slip = self.data - self.phi, self.phi[1:] - self.phi[:-1] + moved
         slipped = np.einsum("tn,tn->t", slip, slip) @ (1 / self.gaps)

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from assimilator.fires import slots
+from assimilator.cycle.fires import model_states
 from assimilator.models.interface import Outlook
-from assimilator.models.level_set import LevelSet
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.level_set import LevelSet
 from benchmarks.timing import timed
 from validation.level_set_prior import scenes_of
 
@@ -23,15 +23,19 @@ from validation.level_set_prior import scenes_of
 def costs(model: LevelSet, fires: list[list[Scene]]) -> dict[str, list[float]]:
     rng, seconds = np.random.default_rng(0), defaultdict(list)
     for fire in fires:
-        slot = slots.update(slots.Slot(), model, fire[0], None, rng)
+        model_state = model_states.update(model_states.ModelState(), model, fire[0], None, rng)
         for before, scene in pairwise(fire):
-            slot, spent = timed(slots.update, slot, model, scene, Change("perimeter", before, scene), rng)
-            if slot.state is None:
-                raise SystemExit(slot.cause)
+            model_state, spent = timed(
+                model_states.update, model_state, model, scene, Change("perimeter", before, scene), rng
+            )
+            if model_state.state is None:
+                raise SystemExit(model_state.cause)
             seconds["update"].append(spent)
             still = replace(scene, hour=scene.hour + 168, unchanged_hour=scene.hour + 168)
             for name, shown in (("forecast", scene), ("forecast, still", still)):
-                seconds[name].append(timed(slots.forecast, slot, model, Outlook(shown, shown.hour), rng)[1])
+                seconds[name].append(
+                    timed(model_states.forecast, model_state, model, Outlook(shown, shown.hour), rng)[1]
+                )
     return seconds
 
 

@@ -10,16 +10,16 @@ import shapely
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
+from assimilator.cycle.fires.history import scenes
 from assimilator.inference.convergence import ess
 from assimilator.inference.distance import signed_distance
 from assimilator.models.interface import Outlook
-from assimilator.models.level_set import LevelSet
-from assimilator.models.level_set.priors import priors_for
-from assimilator.models.level_set.sampler import Draws, extend, sample
-from assimilator.models.level_set.series import Series, summarise
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.level_set import LevelSet
+from assimilator.models.spread.level_set.priors import priors_for
+from assimilator.models.spread.level_set.sampler import Draws, extend, sample
+from assimilator.models.spread.level_set.series import Series, summarise
+from assimilator.storage.fires.steps import group_steps
 from benchmarks.level_set_gibbs import PaperGibbs
 from benchmarks.timing import timed
 from validation.level_set_cases import merging_circles, perimeters, series_of

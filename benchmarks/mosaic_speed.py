@@ -20,15 +20,15 @@ import pandas as pd
 import shapely
 
 from assimilator import reading
+from assimilator.cycle.mosaic import composing, publishing
 from assimilator.export import Choice, formats
-from assimilator.fires.record import FireRecord
-from assimilator.fires.summary import box_of_grid
-from assimilator.mosaic import composing, publishing
 from assimilator.reading.known import known_now
 from assimilator.reading.mosaic import load_mosaic
-from assimilator.watch.courier import Courier
-from assimilator.watch.desk import WatchDesk
-from assimilator.watch.options import Watch
+from assimilator.service.watch.options import Watch
+from assimilator.service.watch.webhooks import WebhookSender
+from assimilator.service.watch.workload import WatchWorkload
+from assimilator.storage.fires.record import FireRecord
+from assimilator.storage.fires.summary import box_of_grid
 from assimilator.web import mosaic_tiles
 from state import geometry, projection
 from state.datasets import Append
@@ -127,11 +127,11 @@ def time_watches(writer: Writer, records: list[FireRecord], folder: Path, places
         watch = Watch.model_validate(
             {"name": "all", "file": folder / "watched.csv", "webhook": "http://127.0.0.1:9"}
         )
-    desk = WatchDesk(writer, [watch], Courier())  # never tidied, so it sends nothing
+    workload = WatchWorkload(writer, [watch], WebhookSender())  # never tidied, so it sends nothing
     forecasts = [reading.load_forecast(writer, record.id) for record in records[:100]]
     with timed("holding 100 forecasts against them"):
         for record, forecast in zip(records, forecasts, strict=False):
-            desk._judge(record, lambda forecast=forecast: forecast)  # type: ignore[misc]
+            workload._judge(record, lambda forecast=forecast: forecast)  # type: ignore[misc]
 
 
 def main() -> None:

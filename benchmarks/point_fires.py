@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.lineup import Lineup
-from assimilator.mosaic.composing import compose
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.cycle.mosaic.composing import compose
 from assimilator.reading.known import known_now
 from benchmarks.timing import timed
 from feeds.interface import Poll
 from feeds.services.wfigs import WfigsIncidentsFeed
 from state.observations import Batch
 from state.writer import Writer
-from tests.services.server import Server
+from tests.feeds.services.server import Server
 
 SCALED_TO = 5000
 START = datetime(2026, 8, 1, 3, tzinfo=UTC)
@@ -52,43 +52,44 @@ def main() -> None:
     count = parser.parse_args().fires
     with Server() as server, tempfile.TemporaryDirectory() as folder, Writer(folder) as writer:
         server.answer(layer(count))
-        feed, lineup, scale = WfigsIncidentsFeed(url=server.url), Lineup.named(), SCALED_TO / count
+        feed, model_set, scale = WfigsIncidentsFeed(url=server.url), ModelSet.named(), SCALED_TO / count
         first = feed.poll(Poll(START))
 
-        def work(desk: FireDesk, batch: Batch, now: datetime) -> None:
+        def work(workload: FireWorkload, batch: Batch, now: datetime) -> None:
             with writer.commit() as commit:
-                desk.accept("points", batch, now, commit)
+                workload.store_observations("points", batch, now, commit)
             while True:
-                desk._next_reissue = desk._next_ageing = 0  # the clock here is not the machine's
+                workload._next_reissue = workload._next_ageing = 0  # the clock here is not the machine's
                 with writer.commit() as commit:
-                    desk.tidy(now, commit)
-                if not (due := list(desk.due(now))):
+                    workload.tidy(now, commit)
+                if not (due := list(workload.due(now))):
                     return
                 for fire in due:
                     with writer.commit() as commit:
-                        desk.finish(fire, desk.job(fire, now)(), commit)
+                        workload.finish(fire, workload.job(fire, now)(), commit)
 
         def listed(hours: int) -> tuple[Batch, datetime]:
             now = START + timedelta(hours=hours)
             return Batch(incidents=tuple(replace(item, time=now) for item in first.incidents)), now
 
-        desk = FireDesk(writer, lineup, live=True)
-        seconds = timed(work, desk, first, START)[1]
+        workload = FireWorkload(writer, model_set, live=True)
+        seconds = timed(work, workload, first, START)[1]
         print(
             f"a first forecast: {seconds / count * 1e3:.0f} ms and {disk_mb(folder) / count * 1e3:.0f} kB a fire"
         )
-        work(desk, *listed(72))
+        work(workload, *listed(72))
         before, began = disk_mb(folder), time.process_time()
         for hours in (84, 93):  # the feed repeats a listing twice a day, and a forecast is due at midnight
-            work(desk, *listed(hours))
+            work(workload, *listed(hours))
         now = listed(93)[1]
         costs = {
             "listings and reissues": time.process_time() - began,
             "polls": POLLS_A_DAY * timed(feed.poll, Poll(START, first.cursor or {}))[1],
-            "the mosaic, hourly": 24 * timed(compose, writer, known_now(desk.records.values(), now), now)[1],
-            "checks for work": IDLE_CHECKS_A_DAY * timed(work, desk, Batch(), now)[1],
+            "the mosaic, hourly": 24
+            * timed(compose, writer, known_now(workload.records.values(), now), now)[1],
+            "checks for work": IDLE_CHECKS_A_DAY * timed(work, workload, Batch(), now)[1],
         }
-        assert all(record.issued == f"{now:%Y-%m-%dT%H:%M:%SZ}" for record in desk.records.values())
+        assert all(record.issued == f"{now:%Y-%m-%dT%H:%M:%SZ}" for record in workload.records.values())
         for name, seconds in costs.items():
             print(f"{name:<22} {seconds * scale / 86_400:.4f} of a core")
         print(f"disk                   {(disk_mb(folder) - before) * scale:.0f} MB a day")

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.intake import TRACKER
-from assimilator.fires.lineup import Lineup
-from assimilator.fires.record import FireRecord
+from assimilator.cycle.fires.intake import TRACKER
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.storage.fires.record import FireRecord
 from assimilator.tracking import Tracker, TrackingOptions
 from assimilator.tracking.fire import Fire
 from assimilator.tracking.space import Plane
@@ -29,16 +29,16 @@ _START = """
 import sys, time
 from datetime import UTC, datetime
 import assimilator.service.daemon
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.lineup import Lineup
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.cycle.fires.model_set import Lineup
 from state.writer import Writer
 with Writer(sys.argv[1]) as writer, writer.commit() as commit:
-    FireDesk(writer, Lineup.named(), live=True).tidy(datetime(2024, 7, 9, tzinfo=UTC), commit)
+    FireWorkload(writer, Lineup.named(), live=True).tidy(datetime(2024, 7, 9, tzinfo=UTC), commit)
 print(time.process_time())
 """
 
 
-def add_retired(location: Path, like: Path, lineup: Lineup, count: int, now: datetime) -> float:
+def add_retired(location: Path, like: Path, model_set: ModelSet, count: int, now: datetime) -> float:
     """Copies of a real fire's record, without datasets, which ended in the last two months but one.
 
     So the tracker still knows all their places. Returns the seconds that the whole catalog then takes.
@@ -64,13 +64,13 @@ def add_retired(location: Path, like: Path, lineup: Lineup, count: int, now: dat
         del tracker
         with writer.commit() as commit:
             commit.put(TRACKER, checkpoint.dumps(snapshot))
-        desk = FireDesk(writer, lineup, live=True)
+        workload = FireWorkload(writer, model_set, live=True)
         with writer.commit() as commit:
-            desk.tidy(now, commit)
-            desk.flush(commit)
+            workload.tidy(now, commit)
+            workload.flush(commit)
         began = time.process_time()
         with writer.commit() as commit:
-            desk._catalog.write_whole(commit)
+            workload._catalog.write_whole(commit)
         return time.process_time() - began
 
 

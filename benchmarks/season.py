@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from assimilator.fires.publishing import updates_path
+from assimilator.cycle.fires.task_output import updates_path
 from state.store import Store
 
 PARTS = ("fires", "listed.csv.gz", "hot-spots.csv.gz")

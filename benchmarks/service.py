@@ -17,13 +17,13 @@ import numpy as np
 import psutil
 import shapely
 
-from assimilator import logs
-from assimilator.cluster import DaskOptions
-from assimilator.engine import Engine
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.lineup import DEFAULT, Lineup
-from assimilator.pool import Pool
-from assimilator.simulation import SimulatedFire
+from assimilator.cli.simulated_fires import SimulatedFire
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.engine import Engine
+from assimilator.cycle.fires.model_set import DEFAULT, ModelSet
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.cycle.pool import Pool
+from assimilator.service import logs
 from state.observations import Batch, Perimeter
 from state.writer import Writer
 
@@ -51,9 +51,12 @@ def perimeter(fire: int, turn: int) -> Perimeter:
 class Bench:
     def __init__(self, writer: Writer, pool: Pool, models: Sequence[str]) -> None:
         self.now, self.task_seconds, self.committed = START, 0.0, []
-        lineup = Lineup.named(models, keep=models[-1:])
-        desks = lambda: {"fires": FireDesk(writer, lineup, live=True, listeners=[self._on_forecast])}  # noqa: E731
-        self.engine = Engine(writer, pool, desks, lambda: self.now)
+        model_set = ModelSet.named(models, keep=models[-1:])
+
+        def workloads() -> dict:
+            return {"fires": FireWorkload(writer, model_set, live=True, listeners=[self._on_forecast])}
+
+        self.engine = Engine(writer, pool, workloads, lambda: self.now)
 
     def cycle(self, fires: Sequence[int], turn: int) -> dict[str, float]:
         """One reply with a new perimeter for each fire, until all their forecasts are committed."""
@@ -61,7 +64,7 @@ class Bench:
         self.now, self.task_seconds, self.committed = START + turn * TURN + timedelta(minutes=5), 0.0, []
         cpu, writer_cpu, began = _cpu_seconds(), time.process_time(), time.monotonic()
         with self.engine.commit() as commit:
-            self.engine.accept("bench", batch, commit)
+            self.engine.ingest("bench", batch, commit)
         self.engine.drain()
         assert len(self.committed) == len(fires)
         self.latencies = np.array(self.committed) - began

@@ -10,12 +10,12 @@ from types import ModuleType
 
 import numpy as np
 
-from assimilator.analysis.front_prior import fit_studies, study_of
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
-from benchmarks.automaton_prior import fire_files
+from assimilator.cycle.fires.history import scenes
+from assimilator.fitting.front_prior import fit_studies, study_of
+from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state import checkpoint
+from validation.automaton_prior import fire_files
 
 FOLDS = 5
 

@@ -8,13 +8,13 @@ from statistics import median
 
 import requests
 
-from assimilator import demo
-from assimilator.cluster import DaskOptions
-from assimilator.fires.lineup import Lineup
-from assimilator.fires.record import FireRecord
-from assimilator.replay import Plan, replay
-from assimilator.service.http import serving
+from assimilator.cli import demo_files
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.replay import Plan, replay
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.app import create_app
+from assimilator.web.server import serving
 from benchmarks.timing import timed
 from benchmarks.web_support import CHROMIUM, chromium, crowd
 from state.store import CATALOG, Store
@@ -84,13 +84,13 @@ def measure(folder, fires):
 
 
 def demo_ids(store):
-    return [fire_id for fire_id in store.fire_ids() if fire_id.startswith(demo.PREFIX)]
+    return [fire_id for fire_id in store.fire_ids() if fire_id.startswith(demo_files.PREFIX)]
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        plan = Plan(Lineup.named(["front", "persistence"]), dask=DaskOptions(workers=0))
-        replay(demo.observations(datetime.now(UTC)), Path(folder), plan)
+        plan = Plan(ModelSet.named(["front", "persistence"]), dask=DaskOptions(workers=0))
+        replay(demo_files.observations(datetime.now(UTC)), Path(folder), plan)
         few, many = measure(folder, 10), measure(folder, 5000)
     print(f"{'CPU ms':40}{'10 fires':>10}{'5,000':>10}{'ratio':>8}")
     for name in few:

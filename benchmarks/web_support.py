@@ -9,9 +9,9 @@ import shapely
 from playwright.sync_api import sync_playwright
 from shapely.affinity import translate
 
-from assimilator.fires.catalog import Catalog
-from assimilator.fires.record import FireRecord
-from assimilator.fires.records import Records
+from assimilator.cycle.fires.catalog import Catalog
+from assimilator.cycle.fires.record_cache import Records
+from assimilator.storage.fires.record import FireRecord
 from state.writer import Writer
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

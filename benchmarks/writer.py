@@ -26,12 +26,12 @@ import numpy as np
 import shapely
 from cluster import cpu_seconds, dask_cluster, use_s3
 
-from assimilator import logs
-from assimilator.cluster import DaskOptions
-from assimilator.engine import Engine
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.lineup import Lineup
-from assimilator.pool import Pool
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.engine import Engine
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.cycle.pool import Pool
+from assimilator.service import logs
 from feeds import files
 from state.observations import Batch
 from state.writer import Writer
@@ -41,13 +41,13 @@ SOURCES, TURNS = 6, 9
 
 
 class Load:
-    def __init__(self, fires: Path, lineup: Lineup, folder: Path) -> None:
+    def __init__(self, fires: Path, model_set: ModelSet, folder: Path) -> None:
         found = [
             files.read(path, files.ReadOptions()).perimeters for path in sorted(fires.rglob("*.geojson"))
         ]
         long = [perimeters for perimeters in found if len(perimeters) >= TURNS]
         self.sources = long[len(long) // SOURCES // 2 :: max(len(long) // SOURCES, 1)][:SOURCES]
-        self.lineup, self.folder, self.turn = lineup, folder, 0
+        self.model_set, self.folder, self.turn = model_set, folder, 0
 
     def now(self) -> datetime:
         return START + self.turn * TURN + timedelta(minutes=5)
@@ -70,26 +70,26 @@ class Load:
         """Returns the seconds that a task takes, after the first turn has loaded the kernels."""
         seconds = []
         with Writer(self.folder / "recorded") as writer:
-            desk = FireDesk(writer, self.lineup, live=True)
+            workload = FireWorkload(writer, self.model_set, live=True)
             for self.turn in range(TURNS):
                 with writer.commit() as commit:
-                    desk.accept("feed", self.reply(len(self.sources)), self.now(), commit)
-                for fire_id in list(desk.due(self.now())):
-                    outcome = desk.job(fire_id, self.now())()
+                    workload.store_observations("feed", self.reply(len(self.sources)), self.now(), commit)
+                for fire_id in list(workload.due(self.now())):
+                    outcome = workload.job(fire_id, self.now())()
                     self.result_of(fire_id).write_bytes(pickle.dumps(outcome))
                     seconds += [outcome.seconds] if self.turn > 1 else []
                     with writer.commit() as commit:
-                        desk.finish(fire_id, outcome, commit)
+                        workload.finish(fire_id, outcome, commit)
         return float(np.median(np.reshape(seconds, (TURNS - 2, -1)).mean(axis=1)))
 
     def engine(self, writer: Writer, pool: Pool) -> Engine:
         load = self
 
-        class Recorded(FireDesk):
+        class Recorded(FireWorkload):
             def job(self, subject: str, now: datetime):
                 return partial(_recorded, str(load.result_of(subject)), super().job(subject, now))
 
-        return Engine(writer, pool, lambda: {"fires": Recorded(writer, self.lineup, live=True)}, self.now)
+        return Engine(writer, pool, lambda: {"fires": Recorded(writer, self.model_set, live=True)}, self.now)
 
     def play(self, engine: Engine, copies: int, turns: range) -> float:
         """Returns the writer's seconds for an update."""
@@ -97,13 +97,13 @@ class Load:
         for self.turn in turns:
             batch, began = self.reply(copies), time.process_time()
             with engine.commit() as commit:
-                engine.accept("feed", batch, commit)
+                engine.ingest("feed", batch, commit)
             while not engine.is_idle():
                 engine.turn()
                 if engine.pool:
                     engine.wait()
             seconds += time.process_time() - began
-        records = engine.desks["fires"].records
+        records = engine.workloads["fires"].records
         assert all(records[f"fire-{copy}"].issued[:10] == f"{self.now():%F}" for copy in range(copies))
         return seconds / copies / len(turns)
 
@@ -163,7 +163,7 @@ def with_retired(load: Load, pool: Pool, copies: int, count: int) -> dict[str, f
     from retired import add_retired, listing_seconds, starting_seconds
 
     stores = [load.folder / "young", load.folder / "old"]
-    catalog_s = add_retired(stores[1], load.folder / "recorded", load.lineup, count, START)
+    catalog_s = add_retired(stores[1], load.folder / "recorded", load.model_set, count, START)
     with Writer(stores[0]) as young, Writer(stores[1]) as old:
         engines = [load.engine(writer, pool) for writer in (young, old)]
         turns = [[load.play(engine, copies, range(n, n + 1)) for engine in engines] for n in range(TURNS)]
@@ -178,9 +178,9 @@ def with_retired(load: Load, pool: Pool, copies: int, count: int) -> dict[str, f
 
 def measure(arguments: argparse.Namespace) -> dict[str, float]:
     logs.silence()
-    lineup = Lineup.named(keep=arguments.keep.split(",")) if arguments.keep else Lineup.named()
+    model_set = ModelSet.named(keep=arguments.keep.split(",")) if arguments.keep else ModelSet.named()
     with tempfile.TemporaryDirectory() as folder:
-        load = Load(arguments.fires, lineup, Path(folder))
+        load = Load(arguments.fires, model_set, Path(folder))
         task_s = load.record()
         with dask_cluster(arguments.workers) as cluster, Pool(DaskOptions(address=cluster.address)) as pool:
             figures = ceiling(load, cluster, pool, arguments.copies, task_s)

@@ -17,6 +17,8 @@ import numpy as np
 import shapely
 from numcodecs import Blosc
 
+from state.renamed import current_name
+
 _PREFIX = struct.Struct("<II")
 _CODEC = Blosc("lz4", 3, Blosc.SHUFFLE)
 _OWN_PACKAGES = ("assimilator", "state")
@@ -131,6 +133,7 @@ def _decode(node: Any, blocks: memoryview) -> Any:
 
 def _instance(module: str, name: str, members: dict[str, Any]) -> Any:
     """Fills a dataclass's fields. A checkpoint can neither import foreign code nor call a constructor."""
+    module, name = current_name(module, name)
     ours = module.partition(".")[0] in _OWN_PACKAGES
     kind = getattr(importlib.import_module(module) if ours else sys.modules[module], name)
     is_dataclass = isinstance(kind, type) and dataclasses.is_dataclass(kind)

@@ -14,6 +14,7 @@ from state.errors import StoreError
 from state.variable import Variable
 
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
+PROBABILITY_STEP = 1e-4  # the scale factor of a stored chance
 _COMPRESSOR = Zstd(level=1, checksum=True)
 _DAMAGED = "a chunk of the store is damaged; `assimilator verify` names it"
 _TIGHT = Zstd(level=6, checksum=True)  # a quarter smaller on a map of chances, in five times as long

@@ -8,7 +8,8 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from state.arrays import Floats
+
 Heights = Callable[[Floats, Floats], NDArray[np.floating]]
 """Metres above the sea at longitudes and latitudes. NaN where that is not known."""
 

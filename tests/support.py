@@ -10,10 +10,10 @@ from pathlib import Path
 
 import shapely
 
-from assimilator.cluster import DaskOptions
-from assimilator.fires.lineup import Lineup
-from assimilator.models.persistence import Persistence
-from assimilator.replay import Plan, replay
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.replay import Plan, replay
+from assimilator.models.spread.persistence import Persistence
 from state import geometry
 from state.observations import Batch, Perimeter, iso
 from state.store import Store
@@ -36,15 +36,15 @@ def growing(fire_id="alder", radii=(1500, 1800, 2300, 2500), lon=-120.0, start=S
     return tuple(Perimeter(fire_id, time, disc(r, lon)) for time, r in zip(times, radii, strict=True))
 
 
-def lineup(**models):
+def model_set(**models):
     models = {"persistence": Persistence(), **(models or {"buffer": Buffer()})}
-    return Lineup(models, frozenset(models))
+    return ModelSet(models, frozenset(models))
 
 
 def run_replay(store, batch, models=None, until=None, reissue=False, **dask):
     batch = batch if isinstance(batch, Batch) else Batch(tuple(batch))
     options = DaskOptions(**({"workers": 0} | dask))
-    replay(batch, store, Plan(models or lineup(), until=until, dask=options, reissue=reissue))
+    replay(batch, store, Plan(models or model_set(), until=until, dask=options, reissue=reissue))
     return Store(store)
 
 

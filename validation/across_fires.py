@@ -15,17 +15,18 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from scipy.special import expit
 
-from assimilator.fires import archive, knowledge
-from assimilator.fires.learning.learner import MODEL, Course, Guidance, Learner, Notes
-from assimilator.fires.product import PROBABILITY_STEP
-from assimilator.fires.record import FireRecord
+from assimilator.cycle.fires import history
+from assimilator.cycle.fires.learning.learner import MODEL, Course, Guidance, Learner, Notes
 from assimilator.fitting.across_fires import Case, chosen, corrections, losses_by_change
-from assimilator.models.across_fires import spreads
-from assimilator.models.across_fires.correction import Correction
-from assimilator.models.across_fires.lessons import Teacher
-from assimilator.models.across_fires.trials import Trial
 from assimilator.models.scene import Scene
+from assimilator.models.spread.across_fires import spreads
+from assimilator.models.spread.across_fires.correction import Correction
+from assimilator.models.spread.across_fires.lessons import Teacher
+from assimilator.models.spread.across_fires.trials import Trial
+from assimilator.storage.fires import archive
+from assimilator.storage.fires.record import FireRecord
 from assimilator.verification import reliability
+from state.chunks import PROBABILITY_STEP
 from state.store import Store
 
 
@@ -56,9 +57,9 @@ def cases_of(store: Store, fire: FireRecord) -> list[Case]:
     steps, forecasts = archive.fire_steps(store, fire.id), dict(stored_forecasts(store, fire))
     guide: dict[int, tuple[Course, Correction]] = {}
     recorder = Recorder(Guidance(Teacher(fire.id, fire.lon, fire.lat), Notes(), guide))
-    course, known = Course(daily=any(step.reissue for step in steps)), knowledge.Knowledge()
+    course, known = Course(daily=any(step.reissue for step in steps)), history.FireHistory()
     for number, step in enumerate(steps):
-        before, course, (known, _) = known, course.after(step), knowledge.learn(known, step)
+        before, course, (known, _) = known, course.after(step), history.learn(known, step)
         chance, stood = forecasts.get(step.released.timestamp() / 3600, (None, Correction()))
         guide[number] = course, stood
         recorder.observe(number, known.scene, before.retractions != known.retractions)

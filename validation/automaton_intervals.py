@@ -14,12 +14,16 @@ import numpy as np
 from scipy import linalg
 
 from assimilator.inference.convergence import ess
-from assimilator.models.automaton import prior
-from assimilator.models.automaton.filtered import FilteredForm, states_within
-from assimilator.models.automaton.links import likelihood
-from assimilator.models.automaton.outputs import TRANSITIONS, summarise_transitions, transition_intervals
-from assimilator.models.automaton.setting import Setting, as_mapped
-from benchmarks.automaton_prior import fire_files, scenes_of
+from assimilator.models.spread.automaton import prior
+from assimilator.models.spread.automaton.filtered import FilteredForm, states_within
+from assimilator.models.spread.automaton.links import likelihood
+from assimilator.models.spread.automaton.outputs import (
+    TRANSITIONS,
+    summarise_transitions,
+    transition_intervals,
+)
+from assimilator.models.spread.automaton.setting import Setting, as_mapped
+from validation.automaton_prior import fire_files, scenes_of
 
 PERIMETERS, ITERATIONS = 6, 1500
 LEAPS, LEAP = 5, 0.3

@@ -11,12 +11,12 @@ from collections import defaultdict
 import numpy as np
 from scipy import special
 
-from assimilator.models.automaton import prior
-from assimilator.models.automaton.ensemble import LEAST_GAP_SLOPE
-from assimilator.models.automaton.filtered import FilteredForm
-from assimilator.models.automaton.fitting import expectations
-from assimilator.models.automaton.rule import log_gap
-from benchmarks.automaton_prior import FILES, evidence, parser_of, prior_text
+from assimilator.models.spread.automaton import prior
+from assimilator.models.spread.automaton.ensemble import LEAST_GAP_SLOPE
+from assimilator.models.spread.automaton.filtered import FilteredForm
+from assimilator.models.spread.automaton.fitting import expectations
+from assimilator.models.spread.automaton.rule import log_gap
+from validation.automaton_prior import FILES, evidence, parser_of, prior_text
 
 FOLDS = 5
 LEAST_SOURCE_FIRES = 5

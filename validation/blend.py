@@ -11,8 +11,9 @@ import time
 import numpy as np
 import pandas as pd
 
-from assimilator import replay, reports
-from assimilator.cluster import DaskOptions
+from assimilator.cycle import replay
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.reading import reports
 from state import geometry, tables
 from state.store import Store
 from validation.fire_sets import MAPPED, NAMES, TRACKED, FireSets, parser_of
@@ -54,10 +55,10 @@ def main() -> None:
     else:
         first = sorted(batch.perimeters, key=lambda perimeter: perimeter.time, reverse=True)
         places = {p.source_id: geometry.box_centre(geometry.box_of(p.geometry)) for p in first}
-    lineup = cross_validated_lineup(
+    model_set = cross_validated_lineup(
         work, tuple((*at, sets.fold(fire)) for fire, at in places.items()), ["blend"]
     )
-    plan = replay.Plan(lineup, dask=DaskOptions(workers=arguments.workers), reissue=name not in MAPPED)
+    plan = replay.Plan(model_set, dask=DaskOptions(workers=arguments.workers), reissue=name not in MAPPED)
     began = time.monotonic()
     replay.replay(batch, work / name, plan)
     print(f"{(time.monotonic() - began) / 60:.1f} minutes, and {sum(os.times()[:4]) / 60:.1f} of CPU\n")

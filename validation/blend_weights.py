@@ -11,14 +11,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import minimize
 
-from assimilator.fires.archive import fire_steps
-from assimilator.fires.knowledge import history
-from assimilator.fires.steps import Step, group_steps
-from assimilator.models.front import examples
-from assimilator.models.front.examples import SHORT, Update
-from assimilator.models.front.history import history_of
+from assimilator.cycle.fires.history import history
 from assimilator.models.interface import LEAD_HOURS, Outlook
 from assimilator.models.scene import Change
+from assimilator.models.spread.front import examples
+from assimilator.models.spread.front.examples import SHORT, Update
+from assimilator.models.spread.front.history import history_of
+from assimilator.storage.fires.archive import fire_steps
+from assimilator.storage.fires.steps import Step, group_steps
 from feeds.files import read
 from state.store import Store
 from validation.fire_sets import FireSets, parser_of

@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from assimilator.models.burned_fraction import signals
-from assimilator.regions.intake import history_from
+from assimilator.models.regional.burned_fraction import signals
+from assimilator.storage.regions.aggregation import history_from
 from feeds.files import read
 
 WORLD = (-180.0, -90.0, 180.0, 90.0)

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assimilator.analysis.burned_fraction import MODELS
-from assimilator.models.burned_fraction import Climatology
+from assimilator.fitting.burned_fraction import MODELS
 from assimilator.models.regional import History, RegionModel
-from assimilator.regions.intake import history_from
-from assimilator.regions.product import scored_fields
-from assimilator.regions.targets import KINDS, fair_loss, scores
-from benchmarks.burned_recovery import TWO_WAY
-from benchmarks.hurdle_data import CONTINENTS
+from assimilator.models.regional.burned_fraction import Climatology
+from assimilator.storage.regions.aggregation import history_from
+from assimilator.storage.regions.product import scored_fields
+from assimilator.verification.regional import KINDS, fair_loss, scores
 from feeds.files import read
 from state.observations import Batch
+from validation.burned_recovery import TWO_WAY
 from validation.burned_signals import WORLD
+from validation.hurdle_data import CONTINENTS
 
 KIND = KINDS["burned_fraction"]
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assimilator.analysis import early_growth
-from assimilator.analysis import early_growth_cases as cases
-from assimilator.analysis.early_growth_cases import LEADS, Cases
-from assimilator.models.early_growth.evidence import REPORT_FEATURES
-from assimilator.models.early_growth.growth import EDGES_HA, GROWTH_HA, Regression, class_chances
+from assimilator.fitting import early_growth
+from assimilator.fitting import early_growth_cases as cases
+from assimilator.fitting.early_growth_cases import LEADS, Cases
+from assimilator.models.spread.early_growth.evidence import REPORT_FEATURES
+from assimilator.models.spread.early_growth.growth import EDGES_HA, GROWTH_HA, Regression, class_chances
 from state.store import Store
 
 FOLDS, HOURS = 5, 48.0

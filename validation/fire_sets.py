@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator import replay
+from assimilator.cycle import replay
 from feeds import files
 from state.observations import Batch
 

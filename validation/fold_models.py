@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from assimilator.fires.lineup import DEFAULT, Lineup
+from assimilator.cycle.fires.model_set import DEFAULT, ModelSet
 from assimilator.models.scene import Scene
 from validation.fire_sets import FOLDS
 
@@ -16,13 +16,13 @@ PRIOR_FILES = {
 }
 
 
-def lineup_of_fold(work: Path, fold: int, keep: list[str] | None = None) -> Lineup:
+def lineup_of_fold(work: Path, fold: int, keep: list[str] | None = None) -> ModelSet:
     options: dict[str, dict[str, Any]] = {}
     for name, pattern in PRIOR_FILES.items():
         if not (path := work / pattern.format(fold)).exists():
             raise SystemExit(f"{path} is missing; docs/skill.md gives the command that writes it")
         options[name] = {"prior": path} | ({"front_prior": options["front"]["prior"]} if options else {})
-    return Lineup.named(DEFAULT, options, keep)
+    return ModelSet.named(DEFAULT, options, keep)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,12 @@ class ByFold:
 
 
 @cache
-def _lineups(work: Path) -> list[Lineup]:
+def _lineups(work: Path) -> list[ModelSet]:
     return [lineup_of_fold(work, fold) for fold in range(FOLDS)]
 
 
-def cross_validated_lineup(work: Path, fires: tuple, keep: list[str]) -> Lineup:
-    lineup = lineup_of_fold(work, 0, keep)
+def cross_validated_lineup(work: Path, fires: tuple, keep: list[str]) -> ModelSet:
+    model_set = lineup_of_fold(work, 0, keep)
     return replace(
-        lineup, models={**lineup.models, **{name: ByFold(work, name, fires) for name in PRIOR_FILES}}
+        model_set, models={**model_set.models, **{name: ByFold(work, name, fires) for name in PRIOR_FILES}}
     )

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from assimilator import replay
-from assimilator.analysis.front_prior import studies_of
-from assimilator.cluster import DaskOptions
-from assimilator.fires.archive import fire_steps
-from assimilator.fires.knowledge import history
-from assimilator.fires.lineup import Lineup
-from assimilator.fires.record import FireRecord
-from assimilator.models.front import examples
-from assimilator.models.front.examples import Example, Outcome, Record, Update
+from assimilator.cycle import replay
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires.history import history
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.fitting.front_prior import studies_of
 from assimilator.models.scene import Scene
+from assimilator.models.spread.front import examples
+from assimilator.models.spread.front.examples import Example, Outcome, Record, Update
+from assimilator.storage.fires.archive import fire_steps
+from assimilator.storage.fires.record import FireRecord
 from state.store import Store
 from validation.fire_sets import TRACKED, FireSets
 
@@ -38,7 +38,7 @@ class Case(NamedTuple):
 
 def cases_of(sets: FireSets, name: str, work: Path) -> dict[str, Case]:
     if not (path := work / f"{name}.pickle").exists():
-        plan = replay.Plan(Lineup.named(["persistence"]), dask=DaskOptions(workers=0))
+        plan = replay.Plan(ModelSet.named(["persistence"]), dask=DaskOptions(workers=0))
         replay.take_in(sets.batch(name), work / f"{name}-observations", plan)
         path.write_bytes(pickle.dumps(_cases(Store(work / f"{name}-observations"), name in TRACKED)))
     return pickle.loads(path.read_bytes())

@@ -17,11 +17,11 @@ from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 from assimilator.inference.convergence import ess
-from assimilator.models.level_set import LevelSet
-from assimilator.models.level_set.local.belief import SPELL, Belief, transition
-from assimilator.models.level_set.local.chain import run_chain
-from assimilator.models.level_set.local.stream import SHORTEST_SPAN_HOURS, Advance, Stream
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.level_set import LevelSet
+from assimilator.models.spread.level_set.local.chain import run_chain
+from assimilator.models.spread.level_set.local.posterior import SPELL, FilterState, transition
+from assimilator.models.spread.level_set.local.stream import SHORTEST_SPAN_HOURS, Advance, Stream
 from benchmarks.timing import timed
 from validation.level_set_prior import scenes_of
 
@@ -42,7 +42,7 @@ def advances_of(stream: Stream, scenes: list[Scene]) -> list[Advance]:
 def batch_fit(stream: Stream, advances: list[Advance], draws: int, rng: np.random.Generator) -> np.ndarray:
     """(draw, state) after the last advance. The unknowns are the lasting coefficients, then each period's rest."""
     dynamics, periods = stream.prior.dynamics, len(advances)
-    first = Belief.initial(dynamics, stream.observer.knots)
+    first = FilterState.initial(dynamics, stream.observer.knots)
     moving = first.mean.size - SPELL
     every = sparse.eye_array(SPELL + moving * (periods + 1), format="csr")
     states = [every[np.r_[:SPELL, SPELL + moving * t + np.arange(moving)]] for t in range(periods + 1)]
@@ -88,7 +88,7 @@ class Agreement:
     ratios: np.ndarray  # of the streamed standard deviations to those
 
     @classmethod
-    def of(cls, belief: Belief, draws: np.ndarray, advances: list[Advance]) -> "Agreement":
+    def of(cls, belief: FilterState, draws: np.ndarray, advances: list[Advance]) -> "Agreement":
         """Leaves out coefficients whose input was missing, which would agree for nothing."""
         used = np.any([advance.design.loading.any(axis=0) for advance in advances], axis=0)
         sd = np.sqrt(belief.covariance.diagonal() * belief.rate / (belief.shape - 1))

@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from assimilator.models.level_set.lattice import Lattice
-from assimilator.models.level_set.series import Series
+from assimilator.models.spread.level_set.lattice import Lattice
+from assimilator.models.spread.level_set.series import Series
 from state import geometry
 from state.observations import Perimeter
 

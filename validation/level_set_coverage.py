@@ -15,13 +15,13 @@ import pandas as pd
 import shapely
 from scipy import ndimage
 
-from assimilator.models.level_set import LevelSet
-from assimilator.models.level_set.local.band import KNEE, Band, unit_of
-from assimilator.models.level_set.local.belief import COEFFICIENT_SD
-from assimilator.models.level_set.local.prior import Prior, shipped
-from assimilator.models.level_set.local.terms import OF_LAND, OWN, TERMS, land_terms
-from assimilator.models.level_set.predict import CREDIBLE
 from assimilator.models.scene import Outline, Scene
+from assimilator.models.spread.level_set import LevelSet
+from assimilator.models.spread.level_set.local.band import KNEE, Band, unit_of
+from assimilator.models.spread.level_set.local.posterior import COEFFICIENT_SD
+from assimilator.models.spread.level_set.local.prior import Prior, shipped
+from assimilator.models.spread.level_set.local.terms import OF_LAND, OWN, TERMS, land_terms
+from assimilator.models.spread.level_set.predict import CREDIBLE
 from state import geometry
 from state.grid import Grid
 

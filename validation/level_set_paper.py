@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator.models.level_set import LevelSet
-from assimilator.models.level_set.predict import predict_distances, threat_score
-from assimilator.models.level_set.series import Series
+from assimilator.models.spread.level_set import LevelSet
+from assimilator.models.spread.level_set.predict import predict_distances, threat_score
+from assimilator.models.spread.level_set.series import Series
 from validation.level_set_cases import merging_circles, thomas, v_shape
 
 ONE_A_DAY = (0, 1, 2, 4, 6, 7, 9, 11)  # of Thomas's perimeters; the paper's are 20 to 25 hours apart

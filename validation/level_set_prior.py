@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
-from assimilator.models.level_set.local.fitting import Study, fit_studies, study_of
-from assimilator.models.level_set.local.prior import SHIPPED, Prior
+from assimilator.cycle.fires.history import scenes
 from assimilator.models.scene import Scene
+from assimilator.models.spread.level_set.local.fitting import Study, fit_studies, study_of
+from assimilator.models.spread.level_set.local.prior import SHIPPED, Prior
+from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state.observations import to_datetime64
 

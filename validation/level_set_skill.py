@@ -15,10 +15,10 @@ import pandas as pd
 import shapely
 
 from assimilator.models.interface import LEAD_HOURS, FireForecast, Outlook
-from assimilator.models.level_set import LevelSet
-from assimilator.models.level_set.local.belief import Belief
-from assimilator.models.level_set.local.fitting import study_of
 from assimilator.models.scene import Change, HotSpots, Scene
+from assimilator.models.spread.level_set import LevelSet
+from assimilator.models.spread.level_set.local.fitting import study_of
+from assimilator.models.spread.level_set.local.posterior import FilterState
 from state import checkpoint
 from validation.level_set_prior import fire_files, fold_priors, hot_spot_file, parser_of, scenes_of
 
@@ -62,7 +62,7 @@ class Tally:
 def score_fire(model: LevelSet, scenes: list[Scene], ablate: bool) -> dict[str, Tally]:
     rng, tallies = np.random.default_rng(0), defaultdict(Tally)
     state = model.start(scenes[0], rng)
-    initial = Belief.initial(model.stream.prior.dynamics, model.stream.observer.knots)
+    initial = FilterState.initial(model.stream.prior.dynamics, model.stream.observer.knots)
     for index, (scene, later) in enumerate(pairwise(scenes)):
         outlook = Outlook(scene, scene.hour)
         distant = [other for other in scenes[index:] if 60 <= other.hour - scene.hour <= 72]

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from assimilator.fires import releases
-from assimilator.fires.steps import release_of
-from assimilator.replay import read_all
+from assimilator.cycle.fires import release_times
+from assimilator.cycle.replay import read_all
+from assimilator.storage.fires.steps import release_of
 from assimilator.tracking import Routing, Tracker, TrackingOptions
 from feeds.files import ReadOptions
 from state.geometry import area_ha
@@ -21,7 +21,7 @@ SETTLING = timedelta(days=1)  # fires of the first day were burning before the f
 
 
 def track(batch: Batch, provisional_mw: float) -> Routing:
-    end = releases.last_release(batch)
+    end = release_times.last_release(batch)
     return Tracker(TrackingOptions(provisional_mw=provisional_mw)).route("files", batch, end, is_last=True)
 
 
@@ -80,7 +80,7 @@ def main() -> None:
     batch, errors = read_all(arguments.files, ReadOptions())
     if errors:
         parser.error(errors[0])
-    batch = releases.known_when_first_seen(batch)
+    batch = release_times.known_when_first_seen(batch)
     polar = polar_outlines(batch)
     for megawatts in arguments.mw:
         report(batch, megawatts, polar)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
-from assimilator.models.front import Front
+from assimilator.cycle.fires.history import scenes
 from assimilator.models.interface import LEAD_HOURS, Outlook
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.front import Front
+from assimilator.storage.fires.steps import group_steps
 from state.grid import Grid
 from state.observations import Raster
 from validation.simulator_fires import MPH_AT_20_FT, TUBBS_WIND_START, Fire, maria, on_grid, tubbs

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from assimilator.inference.logistic import fit_logistic
-from assimilator.inference.roc import auc
-from assimilator.models.weather import fitting, tables
-from assimilator.models.weather.parameters import Parameters, Weights
+from assimilator.models.spread.covariates.weather import fitting, tables
+from assimilator.models.spread.covariates.weather.parameters import Parameters, Weights
+from assimilator.verification.roc import auc
 
 FOLDS = 5
 

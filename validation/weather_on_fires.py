@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from assimilator.fires.inputs import merge_weather
-from assimilator.fires.knowledge import scenes
-from assimilator.fires.steps import group_steps
-from assimilator.models.front import cells
-from assimilator.models.front.posterior import COEFFICIENTS, Belief
-from assimilator.models.front.predictor import evidence_of
-from assimilator.models.front.prior import Prior
+from assimilator.cycle.fires.history import scenes
+from assimilator.cycle.fires.scene_inputs import merge_weather
+from assimilator.models.spread.front import cells
+from assimilator.models.spread.front.posterior import COEFFICIENTS, FilterState
+from assimilator.models.spread.front.predictor import evidence_of
+from assimilator.models.spread.front.prior import Prior
+from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state.observations import Weather
 
@@ -42,7 +42,7 @@ def errors_of(perimeter_file: Path, weather_file: Path, priors: Path) -> NDArray
     issues = sorted(read(weather_file).weather, key=lambda issue: issue.issued)
     prior = Prior.load(priors / f"without-{perimeters[0].origin}.json")
     mapped = [scene for kind, scene in scenes(group_steps(perimeters)) if kind == "perimeter"]
-    beliefs, rows = dict.fromkeys(MODES, Belief.initial(mapped[0].hour)), []
+    beliefs, rows = dict.fromkeys(MODES, FilterState.initial(mapped[0].hour)), []
     for before, after in pairwise(mapped):
         outcome = before.grid.mask(after.outlines[-1].shape)
         chosen = cells.sample(before, outcome, 800, rng)

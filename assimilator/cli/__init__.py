@@ -15,7 +15,7 @@ def main() -> None:
     try:
         app(prog_name="assimilator")
     except (InputError, OSError) as error:
-        from assimilator.cli.display import printable
+        from assimilator.printable import printable
 
         for line in error.lines if isinstance(error, SeveralErrors) else [str(error)]:
             print("error:", printable(line), file=sys.stderr)

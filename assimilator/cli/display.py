@@ -10,9 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+from assimilator.printable import printable
 
 
 def show_table(title: str, rows: Sequence[Mapping[str, Any]]) -> None:

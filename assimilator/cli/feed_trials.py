@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from assimilator.config import Config, FeedConfig
+from assimilator.service.config import Config, FeedConfig
 from assimilator.service.polling import Delivery, describe_failure
 from feeds.files.summary import summary_of
 from feeds.interface import FireSite, Poll
@@ -29,7 +29,7 @@ def try_feeds(config: Config) -> Iterator[dict[str, Any]]:
 
 def region_warnings(config: Config, reports: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     """A hot-spot feed vouches for a region's quiet days only if its area holds all of the region."""
-    from assimilator.regions.intake import Region
+    from assimilator.storage.regions.aggregation import Region
 
     delivered = {report["name"]: {content["kind"] for content in report["delivers"]} for report in reports}
     areas = [

@@ -14,9 +14,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from assimilator import credits
 from assimilator.reading.exposure import COVERAGES, exposure_at
 from assimilator.reading.place_index import PlaceIndex
+from assimilator.storage import credits
 from feeds.files.place_rows import Places
 from state.errors import InputError
 from state.observations import iso

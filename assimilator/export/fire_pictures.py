@@ -6,14 +6,15 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from assimilator import credits, reading
+from assimilator import reading
 from assimilator.export.choice import Choice
 from assimilator.export.fire_map import Frame, draw, view_of
 from assimilator.export.fires import chosen_forecast
-from assimilator.fires.archive import fire_perimeters
-from assimilator.fires.record import FireRecord
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Burns, NoForecastError
+from assimilator.storage import credits
+from assimilator.storage.fires.archive import fire_perimeters
+from assimilator.storage.fires.record import FireRecord
 from state import geometry
 from state.store import Store
 

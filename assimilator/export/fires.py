@@ -5,14 +5,15 @@ from typing import Any
 
 import shapely
 
-from assimilator import credits, reading
+from assimilator import reading
 from assimilator.export import gis, legend
 from assimilator.export.choice import Choice
 from assimilator.export.kml import Placemark, write_kml
-from assimilator.fires.archive import fire_perimeters
-from assimilator.fires.record import FireRecord
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
 from assimilator.reading import Forecast
+from assimilator.storage import credits
+from assimilator.storage.fires.archive import fire_perimeters
+from assimilator.storage.fires.record import FireRecord
 from state.observations import iso
 from state.store import Store
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from assimilator.export import fire_pictures, fires, mosaic, regions, scores
 from assimilator.export.choice import Choice
-from assimilator.fires.record import FireRecord
+from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, SeveralErrors
 from state.store import Store
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
-from assimilator.cli.display import printable
+from assimilator.printable import printable
 from state import geometry
 
 _OPACITY = "b0"

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from assimilator import credits
 from assimilator.export.choice import Choice
 from assimilator.reading.mosaic import CELLS_A_DEGREE, COLUMNS, LEADS, ROWS, Cells, load_mosaic
+from assimilator.storage import credits
 from state import projection
 from state.errors import InputError
 from state.observations import iso

@@ -11,12 +11,12 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from rasterio.transform import Affine
 
-from assimilator import credits, gshhg
-from assimilator.export import gis, legend
+from assimilator.export import coastlines, gis, legend
 from assimilator.export.choice import Choice
 from assimilator.export.sheet import FAINT, Sheet, degrees
 from assimilator.reading.contours import feature
 from assimilator.reading.regions import RegionMaps, load_maps
+from assimilator.storage import credits
 from state import geometry
 from state.geometry import METRES_A_DEGREE
 from state.store import Store
@@ -80,7 +80,7 @@ def png(store: Store, choice: Choice, path: Path) -> None:
         extent=(west, east, south, north),
         interpolation="nearest",
     )
-    coasts = LineCollection(gshhg.lines((west, south, east, north)), colors=FAINT, linewidths=0.6)
+    coasts = LineCollection(coastlines.lines((west, south, east, north)), colors=FAINT, linewidths=0.6)
     sheet.axes.add_collection(coasts, autolim=False)
     sheet.axes.xaxis.set_major_formatter(lambda value, _: degrees(value, "WE"))
     sheet.axes.yaxis.set_major_formatter(lambda value, _: degrees(value, "SN"))

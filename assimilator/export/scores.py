@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from assimilator.export.choice import Choice
-from assimilator.fires.record import FireRecord
 from assimilator.reading.regions import datasets_of
+from assimilator.storage.fires.record import FireRecord
 from state import tables
 from state.errors import InputError
 from state.observations import iso

@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
-from assimilator.cli.display import printable
+from assimilator.printable import printable
 from state import geometry
 
 INK, FAINT, PAPER = "#1f2328", "#59636e", "#f7f6f3"

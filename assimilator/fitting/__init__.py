@@ -1,1 +1,1 @@
-"""Fits of priors to the fires of a store."""
+"""Fits behind `fit` and `fit-prior`, and refits of the shipped parameters."""

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 from numpy.random import Generator
 
-from assimilator.fires.steps import Step, is_mapping
+from assimilator.storage.fires.steps import Step, is_mapping
 
 USUAL_GAP_HOURS = (30.0, 130.0)
 ORIGIN = "thinned"

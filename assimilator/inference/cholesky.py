@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from assimilator.inference import supernodal
-
-Floats = NDArray[np.float64]
+from state.arrays import Floats
 
 
 class Analysis:

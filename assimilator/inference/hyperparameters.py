@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from state.arrays import Floats
+
 Objective = Callable[[Floats], tuple[float, Floats]]
 """The value and the gradient. `LinAlgError` or a value that is not finite rejects the point."""
 

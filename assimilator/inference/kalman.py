@@ -6,13 +6,12 @@ The first observation is exact. Results depend on the times alone, so one serves
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
-Array = NDArray[np.float64]
+from state.arrays import Floats
 
 
-def independent_modes(times: Array) -> tuple[Array, Array]:
+def independent_modes(times: Floats) -> tuple[Floats, Floats]:
     """A (mode, step) matrix that makes the steps between observations independent, and each mode's gain.
 
     A mode's variance is process + gain · noise. The matrix holds for all values of the two,
@@ -26,7 +25,7 @@ def independent_modes(times: Array) -> tuple[Array, Array]:
     return modes.T / np.sqrt(gaps), np.maximum(gain, 0)
 
 
-def smooth(times: Array, at: float, process: Array, noise: Array) -> tuple[Array, Array]:
+def smooth(times: Floats, at: float, process: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The level at any time from the first on, given all observations, for each pair of variances.
 
     Returns (pair, time) weights on the observations, and the (pair,) variance.
@@ -43,7 +42,9 @@ def smooth(times: Array, at: float, process: Array, noise: Array) -> tuple[Array
     return np.hstack([(1 - share) * weights, share * later_weights[:, ::-1]]), share[:, 0] * later_variance
 
 
-def _filter(times: Array, at: float, process: Array, noise: Array, variance: Array) -> tuple[Array, Array]:
+def _filter(
+    times: Floats, at: float, process: Floats, noise: Floats, variance: Floats
+) -> tuple[Floats, Floats]:
     weights = np.zeros((process.size, times.size))
     weights[:, 0] = 1
     for index, gap in enumerate(np.diff(times), start=1):

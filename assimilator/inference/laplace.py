@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from assimilator.inference.cholesky import Analysis, Factor
-
-Floats = NDArray[np.float64]
+from state.arrays import Floats
 
 _NEWTON_STEPS = 100
 _HALVINGS = 40

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, gammaln
 
 from assimilator.inference.laplace import Likelihood, Pointwise
-
-Floats = NDArray[np.float64]
+from state.arrays import Floats
 
 
 def binomial(successes: NDArray, trials: NDArray | float = 1.0) -> Likelihood:

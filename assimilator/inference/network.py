@@ -8,25 +8,26 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+from state.arrays import Floats32
+
 _LIMITS = ("centre", "scale", "low", "high")
 
 
 class Weights(NamedTuple):
     """One hidden layer of rectified units, beside a linear path."""
 
-    hidden: Floats  # (feature, unit)
-    hidden_bias: Floats
-    output: Floats  # (unit, head)
-    linear: Floats  # (feature, head)
-    bias: Floats
+    hidden: Floats32  # (feature, unit)
+    hidden_bias: Floats32
+    output: Floats32  # (unit, head)
+    linear: Floats32  # (feature, head)
+    bias: Floats32
 
-    def forward(self, inputs: Floats) -> tuple[Floats, Floats]:
+    def forward(self, inputs: Floats32) -> tuple[Floats32, Floats32]:
         """The units and the heads, each with a row for a row of inputs."""
         units = np.maximum(inputs @ self.hidden + self.hidden_bias, 0)
         return units, units @ self.output + inputs @ self.linear + self.bias
 
-    def backward(self, inputs: Floats, units: Floats, by_head: Floats) -> "Weights":
+    def backward(self, inputs: Floats32, units: Floats32, by_head: Floats32) -> "Weights":
         """The gradient of a loss, from its (row, head) derivatives by the heads."""
         by_unit = (by_head @ self.output.T) * (units > 0)
         return Weights(
@@ -59,14 +60,14 @@ class Weights(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Network:
     names: tuple[str, ...]  # of the features
-    centre: Floats
-    scale: Floats
-    low: Floats  # features are held within the range that the fit saw
-    high: Floats
+    centre: Floats32
+    scale: Floats32
+    low: Floats32  # features are held within the range that the fit saw
+    high: Floats32
     weights: Weights
 
     @classmethod
-    def scaled_to(cls, names: Sequence[str], rows: Floats, weights: Weights) -> "Network":
+    def scaled_to(cls, names: Sequence[str], rows: Floats32, weights: Weights) -> "Network":
         some = rows[:: max(len(rows) // 50_000, 1)].astype("f4")
         low, high = np.quantile(some, [0.0005, 0.9995], axis=0).astype("f4")
         return cls(tuple(names), some.mean(axis=0), np.maximum(some.std(axis=0), 0.05), low, high, weights)
@@ -74,10 +75,10 @@ class Network:
     def widened_to(self, other: "Network") -> "Network":
         return replace(self, low=np.minimum(self.low, other.low), high=np.maximum(self.high, other.high))
 
-    def standardised(self, rows: Floats, columns: Any = slice(None)) -> Floats:
+    def standardised(self, rows: Floats32, columns: Any = slice(None)) -> Floats32:
         return (rows.clip(self.low[columns], self.high[columns]) - self.centre[columns]) / self.scale[columns]
 
-    def heads(self, features: Mapping[str, Floats | float]) -> Floats:
+    def heads(self, features: Mapping[str, Floats32 | float]) -> Floats32:
         """(point, head). A feature that is one number for all points costs next to nothing."""
         varies = np.array([isinstance(features[name], np.ndarray) for name in self.names])
         columns = [[features[n] for n, v in zip(self.names, varies, strict=True) if v == k] for k in (0, 1)]

@@ -6,12 +6,11 @@ from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy.special import expit, softmax
 
 from assimilator.inference.hyperparameters import maximise
+from state.arrays import Floats
 
-Floats = NDArray[np.float64]
 Theta = Mapping[str, float]
 """Hyperparameters by name, on their free scales."""
 Evidence = Callable[[Theta], tuple[float, Mapping[str, float]]]

@@ -11,8 +11,8 @@ from scipy import sparse
 from assimilator.inference.cholesky import Analysis
 from assimilator.inference.gmrf import ar1_precision, components
 from assimilator.inference.parameters import Parameter, Theta, positive
+from state.arrays import Floats
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.integer]
 Precision = tuple[Floats, float]
 """The entries of a precision matrix, and its log-determinant."""

@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 
 from assimilator.inference.parameters import Parameter, Theta, positive
 from assimilator.inference.priors import Precision, Prior
-
-Floats = NDArray[np.float64]
+from state.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0
 

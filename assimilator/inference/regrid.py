@@ -3,13 +3,13 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from state.arrays import Floats
 from state.observations import Raster
 
 Method = Literal["auto", "area", "linear"]
-Floats = NDArray[np.float64]
 
 
 def regrid(

@@ -14,9 +14,7 @@ from scipy.linalg import blas, lapack
 from scipy.spatial import KDTree
 
 from assimilator.inference.processes import earlier_neighbours
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from state.arrays import Floats, Indices
 
 
 class _Block(NamedTuple):

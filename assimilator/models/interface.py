@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from assimilator.models.across_fires.correction import NO_CORRECTION, Correction
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.across_fires.correction import NO_CORRECTION, Correction
 from state.variable import Variable
 
 LEAD_HOURS = np.array([0, 3, 6, 12, 24, 36, 48, 72])

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from assimilator.fires.product import PROBABILITY_STEP, Product
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading.forecast import Forecast
-from state.chunks import Packed
+from assimilator.storage.fires.product import Product
+from state.chunks import PROBABILITY_STEP, Packed
 from state.errors import InputError
 from state.grid import Grid
 from state.observations import to_datetime

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.fires.product import ARRIVAL_STEP, PROBABILITY_STEP, Product
-from assimilator.fires.record import FireRecord
 from assimilator.models.interface import LEAD_HOURS
-from state.chunks import Packed
+from assimilator.storage.fires.product import ARRIVAL_STEP, Product
+from assimilator.storage.fires.record import FireRecord
+from state.chunks import PROBABILITY_STEP, Packed
 from state.errors import InputError
 from state.grid import Grid
 from state.observations import iso, to_datetime

@@ -8,14 +8,14 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.fires import archive
-from assimilator.fires.record import DEFAULT_MODELS, FireRecord
-from assimilator.fires.records import current_ids
-from assimilator.fires.scoring import BASELINE
-from assimilator.fires.summary import box_of_grid
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading.forecast import Forecast, forecast_in, issues_of
+from assimilator.storage.fires import archive
+from assimilator.storage.fires.current import current_ids
+from assimilator.storage.fires.record import DEFAULT_MODELS, FireRecord
+from assimilator.storage.fires.summary import box_of_grid
 from assimilator.tracking import TrackingOptions
+from assimilator.verification.next_perimeter import BASELINE
 from state.geometry import METRES_A_DEGREE, Box
 from state.observations import to_datetime
 from state.store import CATALOG, CURRENT_CATALOG, Store

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rasterio.features import rasterize
 from shapely import Geometry
 
-from assimilator.fires.summary import box_of_grid
+from assimilator.storage.fires.summary import box_of_grid
 from state import geometry
 from state.errors import InputError
 from state.grid import Grid

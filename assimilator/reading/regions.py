@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator import plugins
-from assimilator.regions import summary
-from assimilator.regions.cells import Cells
-from assimilator.regions.record import RegionRecord
-from assimilator.regions.targets import KINDS
+from assimilator.reading import region_summary
+from assimilator.storage.regions.cells import Cells
+from assimilator.storage.regions.record import RegionRecord
+from assimilator.verification.regional import KINDS
 from state.errors import InputError
 from state.observations import iso, to_datetime, to_datetime64
 from state.store import Store
@@ -59,7 +59,7 @@ def load_maps(
     found = datasets_of(store, region, target, model)
     if len(targets := sorted({kind for kind, _ in found})) > 1:
         raise InputError(f"{store.location}: region {region} needs --target {' or '.join(targets)}")
-    scores = {(r["target"], r["model"]): r for r in summary.scoreboard(store) if r["region"] == region}
+    scores = {(r["target"], r["model"]): r for r in region_summary.scoreboard(store) if r["region"] == region}
     target, model = max(found, key=lambda key: scores.get(key, {}).get("skill") or 0)
     path = f"regions/{region}/forecast/{target}/{model}"
     starts = store.read(path, names=["init_time"])["init_time"]

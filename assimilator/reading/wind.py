@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assimilator.fires.archive import path_of
 from assimilator.models.interface import LEAD_HOURS
+from assimilator.storage.fires.archive import path_of
 from state.observations import to_datetime, to_datetime64
 from state.store import Store
 

@@ -10,24 +10,24 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import cast
 
-from assimilator import config as configuration
-from assimilator import credits
-from assimilator.config import FeedConfig
-from assimilator.engine import Engine
-from assimilator.fires.daily_desk import DailyScoreDesk
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.record import FireRecord
-from assimilator.fires.retention import Retention
-from assimilator.mosaic.live import LiveMosaic
-from assimilator.pool import Pool
-from assimilator.regions.desk import RegionDesk
-from assimilator.service import vitals
+from assimilator.cycle.engine import Engine
+from assimilator.cycle.fires.daily_score_workload import DailyScoreWorkload
+from assimilator.cycle.fires.retention import Retention
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.cycle.mosaic.live import LiveMosaic
+from assimilator.cycle.pool import Pool
+from assimilator.cycle.regions.workload import RegionWorkload
+from assimilator.cycle.workload import Workload
+from assimilator.reading import health_report
+from assimilator.service import config as configuration
+from assimilator.service.config import FeedConfig
 from assimilator.service.feed_record import FeedRecord
 from assimilator.service.monitor import Monitor
 from assimilator.service.polling import Delivery, Poller, describe_failure
-from assimilator.watch.courier import Courier
-from assimilator.watch.desk import WatchDesk
-from assimilator.work import Desk
+from assimilator.service.watch.webhooks import WebhookSender
+from assimilator.service.watch.workload import WatchWorkload
+from assimilator.storage import credits
+from assimilator.storage.fires.record import FireRecord
 from feeds.interface import FireSite, Poll
 from state.errors import InputError, LockLostError, SeveralErrors, StoreError
 from state.store import Store
@@ -45,9 +45,9 @@ class Daemon:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.config = configuration.load(path)
-        self.vitals: vitals.Vitals | None = None
+        self.health_report: health_report.HealthReport | None = None
         self._monitor = Monitor()
-        self._courier = Courier()
+        self._sender = WebhookSender()
         self._feeds: dict[str, FeedRecord] = {}
         self._sites: tuple[FireSite, ...] = ()
         self._unhandled: list[Delivery] = []
@@ -60,7 +60,9 @@ class Daemon:
         with ExitStack() as stack:
             writer = stack.enter_context(Writer(self.config.store))
             pool = stack.enter_context(Pool(self.config.dask))
-            self._engine = Engine(writer, pool, lambda: self._open_desks(writer), lambda: datetime.now(UTC))
+            self._engine = Engine(
+                writer, pool, lambda: self._open_workloads(writer), lambda: datetime.now(UTC)
+            )
             self._mosaic = LiveMosaic(writer)
             self._poller = Poller(self._context, pool.wake)
             stack.callback(self._poller.close)
@@ -117,7 +119,10 @@ class Daemon:
 
     def _deliver_alerts(self) -> list[str]:
         """Tries for a while, and returns a line for each that is left to the next run."""
-        watch, deadline = cast(WatchDesk, self._engine.desks["watch"]), time.monotonic() + _ONCE_ALERTS_S
+        watch, deadline = (
+            cast(WatchWorkload, self._engine.workloads["watch"]),
+            time.monotonic() + _ONCE_ALERTS_S,
+        )
         while watch.is_delivering() and time.monotonic() < deadline and not self._stopping:
             self._engine.wait()
             self._engine.tidy()
@@ -127,24 +132,27 @@ class Daemon:
         ]
 
     @property
-    def _fires(self) -> FireDesk:
-        return cast(FireDesk, self._engine.desks["fires"])
+    def _fires(self) -> FireWorkload:
+        return cast(FireWorkload, self._engine.workloads["fires"])
 
     def _for_mosaic(self) -> tuple[Collection[FireRecord], datetime, Retention | None]:
         return self._fires.records.values(), datetime.now(UTC), self.config.retention
 
-    def _open_desks(self, store: Writer) -> dict[str, Desk]:
+    def _open_workloads(self, store: Writer) -> dict[str, Workload]:
         config = self.config
         self._feeds = {feed.name: FeedRecord.load(store, feed) for feed in config.feeds}
-        watch = WatchDesk(store, config.watches, self._courier)
+        watch = WatchWorkload(store, config.watches, self._sender)
         listeners = [self._monitor.on_forecast, watch.on_forecast]
-        fires = FireDesk(store, config.lineup, True, config.tracking, config.retention, listeners)
-        scores = DailyScoreDesk(store, fires, config.lineup.kept, live=True)
-        desks: dict[str, Desk] = {"fires": fires, "watch": watch, "scores": scores}
+        fires = FireWorkload(store, config.model_set, True, config.tracking, config.retention, listeners)
+        scores = DailyScoreWorkload(store, fires, config.model_set.kept, live=True)
+        workloads: dict[str, Workload] = {"fires": fires, "watch": watch, "scores": scores}
         if config.regions:
             # Regions are due once a month, and would never get a turn behind a season's fires.
-            desks = {"regions": RegionDesk(store, config.regions, config.models, live=True), **desks}
-        return desks
+            workloads = {
+                "regions": RegionWorkload(store, config.regions, config.models, live=True),
+                **workloads,
+            }
+        return workloads
 
     def _context(self, feed: FeedConfig) -> Poll:
         """Called on the feed's thread."""
@@ -170,7 +178,7 @@ class Daemon:
             try:
                 with self._engine.commit() as commit:
                     area = batch.covered_area or delivery.config.area
-                    self._engine.accept(name, replace(batch, covered_area=area), commit)
+                    self._engine.ingest(name, replace(batch, covered_area=area), commit)
                     credits.record_feed(commit, name, delivery.config.credit, batch)
                     record = self._feeds[name].after(batch, now)
                     record.save(commit)
@@ -193,7 +201,7 @@ class Daemon:
         feeds = [self._feeds[feed.name] for feed in self.config.feeds]
         trouble = [engine.pool.trouble] if engine.pool.trouble and not engine.is_idle() else []
         signs = self._monitor.measure(self.config, feeds, fires, engine.backlog(), len(engine.pool), trouble)
-        self.vitals = {**signs, "stopped": stopped}
+        self.health_report = {**signs, "stopped": stopped}
         # It costs in proportion to all the season's fires, and may take a fiftieth of the writer's time.
         self._next_measure = time.monotonic() + max(_MEASURE_S, 50 * (time.thread_time() - began))
         known, self._sites = {site.id for site in self._sites}, fires.sites()
@@ -201,12 +209,12 @@ class Daemon:
             self._poller.hasten(lambda feed: feed.feed.follows_fires)
         if stopped or time.monotonic() >= self._next_heartbeat:
             with engine.commit() as commit:
-                commit.put_json(vitals.KEY, self.vitals)
+                commit.put_json(health_report.KEY, self.health_report)
             self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
 
     def _pause(self, trouble: str) -> None:
         log.error(trouble, extra={"retry_in_s": self._retry_s})
-        self.vitals = {**(self.vitals or {}), "trouble": [trouble]}
+        self.health_report = {**(self.health_report or {}), "trouble": [trouble]}
         self._engine.reopen()
         resume = time.monotonic() + self._retry_s
         self._retry_s, self._next_heartbeat = min(2 * self._retry_s, _RETRY_S[1]), 0.0
@@ -233,17 +241,17 @@ class Daemon:
     def _serve(self, stack: ExitStack) -> None:
         if self.config.http is None:
             return
-        from assimilator.service.http import serving
         from assimilator.web.app import create_app
+        from assimilator.web.server import serving
 
         options, (host, port) = self.config.http, configuration.address(self.config.http.listen)
-        app = create_app(Store(self.config.store), lambda: self.vitals, options.tiles, options)
+        app = create_app(Store(self.config.store), lambda: self.health_report, options.tiles, options)
         url = stack.enter_context(serving(app, host, port))
         options.warn_if_open(host)
         log.info("listening", extra={"url": url})
 
     def _sign_off(self) -> None:
-        self._courier.close()
+        self._sender.close()
         with suppress(OSError, StoreError):
             self._engine.tidy()
             self._engine.flush()

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
-from assimilator.config import FeedConfig
+from assimilator.cycle.workload import newest_time
+from assimilator.service.config import FeedConfig
 from assimilator.tracking.identity import is_safe, slug
-from assimilator.work import newest_time
 from state.observations import Batch, iso, to_datetime
 from state.store import Store
 from state.writer import Commit

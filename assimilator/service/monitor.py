@@ -1,4 +1,4 @@
-"""Takes the daemon's vital signs."""
+"""Takes the daemon's health report."""
 
 import logging
 from bisect import bisect_left
@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from statistics import median
 
-from assimilator import reports
-from assimilator.config import Config, HttpOptions
-from assimilator.fires.cycle import Outcome
-from assimilator.fires.desk import FireDesk
-from assimilator.fires.record import FireRecord
+from assimilator.cycle.fires.task import Outcome
+from assimilator.cycle.fires.workload import FireWorkload
+from assimilator.reading import reports
+from assimilator.reading.health_report import HealthReport
+from assimilator.service.config import Config, HttpOptions
 from assimilator.service.feed_record import FeedRecord
-from assimilator.service.vitals import Vitals
+from assimilator.storage.fires.record import FireRecord
 from state.observations import iso
 from state.writer import Commit
 
@@ -37,11 +37,11 @@ class Monitor:
         self,
         config: Config,
         feeds: Iterable[FeedRecord],
-        fires: FireDesk,
+        fires: FireWorkload,
         backlog: int,
         running: int,
         trouble: list[str],
-    ) -> Vitals:
+    ) -> HealthReport:
         records = list(fires.records.values())
         active = [record for record in records if record.status == "active"]
         return {

@@ -17,13 +17,13 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from pydantic import SecretStr
 
-from assimilator.clock import ClockWatch
+from assimilator.cycle.clock_jumps import ClockWatch
 from feeds.interface import Feed, Poll
 from state.errors import InputError
 from state.observations import Batch
 
 if TYPE_CHECKING:
-    from assimilator.config import FeedConfig
+    from assimilator.service.config import FeedConfig
 
 POLL_DEADLINE_S = 1800.0
 _MOST_ABANDONED = 3

@@ -17,7 +17,7 @@ _SAME_PASS_S = 1200
 
 @dataclass(frozen=True)
 class FixedHeatTest:
-    """A logistic regression. `python -m assimilator.analysis.fixed_heat` refits it."""
+    """A logistic regression. `python -m assimilator.fitting.fixed_heat` refits it."""
 
     weights: dict[str, float]
     threshold: float  # of the log odds

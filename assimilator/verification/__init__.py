@@ -1,1 +1,1 @@
-"""How forecasts are scored. Knows no store, clock or dask."""
+"""Every score of a forecast. Reads no store, and knows no clock or dask."""

@@ -72,7 +72,7 @@ class Truth:
         )
 
 
-class Judge:
+class Verifier:
     """Ground that a neighbour had burnt cannot burn again, so it is left out too."""
 
     def __init__(self, fire: History, nearby: Sequence[History]) -> None:

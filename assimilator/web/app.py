@@ -6,8 +6,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 
-from assimilator.service.http import monitoring_routes
-from assimilator.service.vitals import Vitals
+from assimilator.reading.health_report import HealthReport
 from assimilator.web import errors, page
 from assimilator.web.access import Access
 from assimilator.web.api import (
@@ -24,6 +23,7 @@ from assimilator.web.api import (
     towns,
 )
 from assimilator.web.headers import SecurityHeaders
+from assimilator.web.server import monitoring_routes
 from assimilator.web.tiles import Tiles
 from assimilator.web.viewer import Viewer
 from state.store import Store
@@ -31,7 +31,7 @@ from state.store import Store
 
 def create_app(
     store: Store,
-    vitals: Callable[[], Vitals | None],
+    health_report: Callable[[], HealthReport | None],
     tiles: Tiles | None = None,
     access: Access | None = None,
 ) -> FastAPI:
@@ -44,7 +44,7 @@ def create_app(
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.viewer = Viewer(store, vitals, tiles)
+    app.state.viewer = Viewer(store, health_report, tiles)
     for module in (
         fires,
         forecasts,
@@ -59,7 +59,7 @@ def create_app(
         settings,
     ):
         app.include_router(module.router, prefix="/api", responses=errors.DOCUMENTED)
-    app.include_router(monitoring_routes(vitals))
+    app.include_router(monitoring_routes(health_report))
     page.add_to(app)
     errors.handle_in(app, store)
     app.add_middleware(GZipMiddleware, compresslevel=3)

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from assimilator import gshhg
+from assimilator.export import coastlines
 from state.geometry import Box
 
 LAST_ZOOM = 10
 _OVERSAMPLING = 2
 _SIDE = 512 * _OVERSAMPLING  # twice the usual 256 pixels, for sharp screens
 _LAND, _WATER = "#f1efe9", "#cddde6"
-_LINES: tuple[tuple[gshhg.Layer, str, int, range], ...] = (  # with colour, width and zooms
+_LINES: tuple[tuple[coastlines.Layer, str, int, range], ...] = (  # with colour, width and zooms
     ("rivers", "#c3d7e3", 2, range(5, LAST_ZOOM)),
     ("states", "#a39a8b", 4, range(3, LAST_ZOOM + 1)),
     ("countries", "#7d7466", 6, range(LAST_ZOOM + 1)),
@@ -40,10 +40,10 @@ def tile(zoom: int, column: int, row: int) -> bytes:
 
     image = Image.new("RGB", (_SIDE, _SIDE), _WATER)
     pen, box = ImageDraw.Draw(image), tile_box(zoom, column, row)
-    for level, ring in gshhg.outlines("gshhs", box):
+    for level, ring in coastlines.outlines("gshhs", box):
         pen.polygon(pixels(ring).tolist(), _WATER if level in _LAKE_LEVELS else _LAND)
     for layer, colour, width, zooms in _LINES:
-        for _, line in gshhg.outlines(layer, box) if zoom in zooms else ():
+        for _, line in coastlines.outlines(layer, box) if zoom in zooms else ():
             pen.line(pixels(line).tolist(), colour, width)
     file = io.BytesIO()
     image.reduce(_OVERSAMPLING).save(file, "png", compress_level=3)

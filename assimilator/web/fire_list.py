@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 from shapely import MultiPolygon
 
-from assimilator.fires.record import FireRecord
 from assimilator.reading import NoForecastError
 from assimilator.reading.towns import plain
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.season import LAST_LEAD, FireHistory
 from state import geometry
 from state.errors import StoreError

@@ -12,7 +12,7 @@ from PIL import Image
 from rasterio.transform import Affine, from_bounds
 from rasterio.warp import Resampling, reproject
 
-from assimilator.fires.rasters import INDEX
+from assimilator.storage.rasters import INDEX
 from assimilator.web.basemap import tile_box
 from state import geometry, tables
 from state.observations import Raster

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from assimilator import reports
-from assimilator.fires.record import FireRecord
-from assimilator.regions import summary
+from assimilator.reading import region_summary, reports
+from assimilator.storage.fires.record import FireRecord
 from assimilator.verification.reliability import bins_of
 from state.store import Store
 
@@ -71,7 +70,7 @@ class Scoreboard(BaseModel):
 
 
 def scoreboard_of(store: Store) -> Scoreboard:
-    regions = [RegionScore(**row) for row in summary.scoreboard(store)]
+    regions = [RegionScore(**row) for row in region_summary.scoreboard(store)]
     fires = FireRecord.load_all(store).values()
     return Scoreboard(fires=fire_scores(fires), daily=daily_scores(fires), regions=regions)
 

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from assimilator import reading
-from assimilator.fires import archive
 from assimilator.models.interface import LEAD_HOURS
+from assimilator.storage.fires import archive
 from state import geometry
 from state.observations import to_datetime
 from state.store import Store

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Generic, TypeVar
 
-from assimilator.fires import archive
-from assimilator.fires.record import FireRecord
-from assimilator.service.vitals import Vitals
+from assimilator.reading.health_report import HealthReport
+from assimilator.storage.fires import archive
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.fire_list import FireList
 from assimilator.web.outlines import Outlines
 from assimilator.web.relief import Relief
@@ -36,8 +36,10 @@ class Recent(Generic[T]):
 
 
 class Viewer:
-    def __init__(self, store: Store, vitals: Callable[[], Vitals | None], tiles: Tiles | None) -> None:
-        self.store, self.vitals, self.tiles = store, vitals, tiles
+    def __init__(
+        self, store: Store, health_report: Callable[[], HealthReport | None], tiles: Tiles | None
+    ) -> None:
+        self.store, self.health_report, self.tiles = store, health_report, tiles
         self.fires, self.relief = FireList(store), Relief(store)
         self.scoreboard: Recent[Scoreboard] = Recent(lambda: scoreboard_of(store))
         self._outlines = lru_cache(maxsize=8)(

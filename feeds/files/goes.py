@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from feeds.files.grids.reader import LIBRARY_LOCK
 from feeds.files.problems import quoted
 from feeds.files.shapes import from_lon_lat
+from state.arrays import Floats
 from state.errors import InputError
 from state.geometry import METRES_A_DEGREE, Box, in_box, unwrap
-from state.geostationary import Floats, Heights, Scan, Viewpoint
+from state.geostationary import Heights, Scan, Viewpoint
 from state.observations import Batch, Detections, Raster, to_datetime64
 from state.satellites import stored_name
 

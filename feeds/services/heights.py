@@ -8,8 +8,8 @@ from rasterio.errors import RasterioError
 from feeds.files.raster_values import Values
 from feeds.http import Client
 from feeds.services.terrain import OpenSea, TerrainFeed
+from state.arrays import Floats
 from state.errors import InputError
-from state.geostationary import Floats
 from state.grid import Grid
 
 CELLS_A_DEGREE = 50  # about as coarse as a geostationary pixel

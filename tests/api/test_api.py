@@ -9,12 +9,12 @@ import xarray as xr
 
 import assimilator
 from assimilator import reading
-from assimilator.fires.lineup import Lineup
-from assimilator.models.persistence import Persistence
-from assimilator.simulation import SimulatedFire
-from assimilator.standalone import last_forecast
+from assimilator.cli.simulated_fires import SimulatedFire
+from assimilator.cycle.fires.model_set import ModelSet
+from assimilator.cycle.in_memory import last_forecast
+from assimilator.models.spread.persistence import Persistence
 from state.observations import Raster
-from tests.support import START, at, disc, growing, lineup, run_replay, write_geojson
+from tests.support import START, at, disc, growing, model_set, run_replay, write_geojson
 from tests.toy_models import Buffer, Faulty
 
 PAIRS = [(perimeter.time, perimeter.geometry) for perimeter in growing()]
@@ -22,7 +22,7 @@ PAIRS = [(perimeter.time, perimeter.geometry) for perimeter in growing()]
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    return run_replay(tmp_path_factory.mktemp("store"), growing(), lineup(Buffer=Buffer()))
+    return run_replay(tmp_path_factory.mktemp("store"), growing(), model_set(Buffer=Buffer()))
 
 
 def test_the_package_loads_nothing_until_used_and_never_dask():
@@ -60,7 +60,7 @@ def test_shapes_and_files_give_a_replays_forecast(store, tmp_path, until):
 def test_hot_spots_weather_and_terrain_are_used_as_in_a_replay(tmp_path):
     batch = SimulatedFire("cedar", 10, 45, START, perimeters=3).observe(np.random.default_rng(0), True)
     hill = Raster("elevation", np.full((9, 9), 700, np.float32), (0.1, 0, 9.5, 0, -0.1, 45.5), "EPSG:4326")
-    batch, models = replace(batch, rasters=(hill,)), Lineup({"buffer": Buffer()}, frozenset(["buffer"]))
+    batch, models = replace(batch, rasters=(hill,)), ModelSet({"buffer": Buffer()}, frozenset(["buffer"]))
     forecast = last_forecast(batch, models, None, None)
     assert (forecast.lacked.item(), forecast.elevation.item()) == ("", 700)
     xr.testing.assert_equal(

@@ -13,11 +13,11 @@ import rasterio
 from typer.testing import CliRunner
 
 import assimilator
-from assimilator import demo
+from assimilator.cli import demo_files
 from assimilator.cli.app import app
 from state.observations import Batch
-from tests.regions import bench
-from tests.support import ROOT, cli, growing, lineup, run_replay, write_geojson
+from tests.cycle.regions import bench
+from tests.support import ROOT, cli, growing, model_set, run_replay, write_geojson
 from tests.toy_models import Buffer
 
 
@@ -33,8 +33,8 @@ def examples(name, language):
 def folder(tmp_path_factory):
     """The start of the demo's first fire, with a cheap model in the place of the default one."""
     folder = tmp_path_factory.mktemp("manual")
-    perimeters = demo.observations(datetime.now(UTC)).perimeters[:2]
-    run_replay(folder / "demo-store", perimeters, lineup(blend=Buffer()))
+    perimeters = demo_files.observations(datetime.now(UTC)).perimeters[:2]
+    run_replay(folder / "demo-store", perimeters, model_set(blend=Buffer()))
     write_geojson(folder / "perimeters.geojson", growing())
     return folder
 

@@ -1,9 +1,9 @@
 import pytest
 
-from assimilator.fires.lineup import Lineup
+from assimilator.cycle.fires.model_set import ModelSet
 from state.observations import Batch, Perimeter
 from state.store import Store
-from tests.regions import bench
+from tests.cycle.regions import bench
 from tests.support import at, disc, run_replay
 from tests.toy_models import Buffer
 
@@ -22,7 +22,7 @@ def store(tmp_path_factory):
         for fire, (lon, lat) in PLACES.items()
         for n in range(3)
     ]
-    run_replay(folder, perimeters, Lineup({"buffer": Buffer()}, frozenset(["buffer"])))
+    run_replay(folder, perimeters, ModelSet({"buffer": Buffer()}, frozenset(["buffer"])))
     for name, (lon, lat) in BUSY.items():
         spots = bench.hot_spots(bench.days("2019-01-01", "2020-03-01"), (lon, lat, lon + 0.1, lat + 0.1), 1)
         grids = (bench.burned_area("2015-01", "2019-01"),) if name == "test" else ()

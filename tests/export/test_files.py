@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
-from assimilator import demo
+from assimilator.cli import demo_files
 from assimilator.export import Choice, legend
 from assimilator.export.formats import export
-from assimilator.fires.record import FireRecord
+from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, SeveralErrors
 from tests.support import at, cli
 
@@ -63,7 +63,7 @@ def test_a_region_is_drawn(store, tmp_path):
 def test_the_demo_leaves_its_picture_in_the_store(store, tmp_path):
     folder = shutil.copytree(store.location, tmp_path / "store")
     export(store, tmp_path / "day.png", Choice(fire="alder", issued=at(0), lead=24))
-    assert demo.draw(folder) == folder / "forecast.png"
+    assert demo_files.draw(folder) == folder / "forecast.png"
     assert (folder / "forecast.png").read_bytes() == (tmp_path / "day.png").read_bytes()
 
 

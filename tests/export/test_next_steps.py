@@ -12,7 +12,7 @@ import rioxarray  # noqa: F401  (registers `.rio`)
 import xarray as xr
 
 import assimilator
-from assimilator import integrity
+from assimilator.service import integrity
 from state import migrations
 from state.store import FORMAT_VERSION, Store
 from state.writer import Writer

@@ -12,8 +12,8 @@ from rasterio.warp import transform
 from assimilator.export import Choice
 from assimilator.export.formats import export
 from assimilator.reading import load_forecast
+from tests.cycle.regions import bench
 from tests.export.conftest import BUSY, PLACES
-from tests.regions import bench
 from tests.support import at
 
 GEOD = pyproj.Geod(ellps="WGS84")

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import shapely
 
-from assimilator.fires.summary import box_of_grid
 from assimilator.models.interface import LEAD_HOURS, NEVER
 from assimilator.reading import place_of, reach
 from assimilator.reading.places import cells_of, is_near
+from assimilator.storage.fires.summary import box_of_grid
 from state.errors import InputError
 from tests.reading.forecasts import forecast_of, grid_at, in_degrees
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from assimilator.fires.record import FireRecord
-from assimilator.fires.retention import Retention, thin
+from assimilator.cycle.fires.retention import Retention, thin
 from assimilator.reading import Burns, NoForecastError, issue_times, load_forecast, place_of, reach
+from assimilator.storage.fires.record import FireRecord
 from state import geometry
 from state.errors import InputError
 from state.observations import Perimeter

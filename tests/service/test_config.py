@@ -3,7 +3,7 @@ import re
 import pytest
 from pydantic import SecretStr
 
-from assimilator import config
+from assimilator.service import config
 from assimilator.service.polling import describe_failure
 from feeds.interface import Feed
 from state.errors import InputError
@@ -23,12 +23,12 @@ def test_the_manuals_config_loads_however_it_was_saved(tmp_path, encoding):
     loaded = load(tmp_path, text, encoding)
     assert loaded.store == str(tmp_path / "store")
     assert [(feed.name, feed.area) for feed in loaded.feeds] == [("wfigs", (-125, 32, -114, 42))]
-    assert list(loaded.lineup.models)[-1] == "blend"
+    assert list(loaded.model_set.models)[-1] == "blend"
 
 
 def test_the_members_of_the_blend_run_with_it_but_are_not_stored(tmp_path):
-    lineup = load(tmp_path, f'store = "s"\nfire_models = ["blend"]\n{FOLDER}').lineup
-    assert ("front" in lineup.models, lineup.published) == (True, {"blend"})
+    model_set = load(tmp_path, f'store = "s"\nfire_models = ["blend"]\n{FOLDER}').model_set
+    assert ("front" in model_set.models, model_set.published) == (True, {"blend"})
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,10 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from assimilator import integrity, reports
-from assimilator.fires import archive
-from assimilator.fires.record import FireRecord
+from assimilator.reading import reports
+from assimilator.service import integrity
+from assimilator.storage.fires import archive
+from assimilator.storage.fires.record import FireRecord
 from state.store import Store
 from tests.service.conftest import HTTP, IN_PROCESS, INBOX
 from tests.support import ROOT, cli, eventually, growing, run_replay

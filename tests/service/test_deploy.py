@@ -14,11 +14,12 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
-from assimilator import cluster, config
 from assimilator.cli.app import app
-from assimilator.service import metrics
+from assimilator.cycle import cluster
+from assimilator.service import config
 from assimilator.service.feed_record import FeedRecord
 from assimilator.service.monitor import Monitor
+from assimilator.web import metrics
 from state.observations import iso
 from tests.support import ROOT
 
@@ -111,8 +112,8 @@ def samples(tmp_path):
         for name, (_, days, _) in FEEDS.items()
     ]
     no_fires = SimpleNamespace(records={}, longest_wait=float)
-    vitals = Monitor().measure(config.load(tmp_path / "a.toml"), records, no_fires, 0, 0, [])
-    families = text_string_to_metric_families(metrics.render(vitals).decode())
+    health_report = Monitor().measure(config.load(tmp_path / "a.toml"), records, no_fires, 0, 0, [])
+    families = text_string_to_metric_families(metrics.render(health_report).decode())
     return {
         family.name: {sample.labels["feed"]: sample.value for sample in family.samples}
         for family in families

@@ -8,14 +8,16 @@ import sys
 
 import pytest
 
-from assimilator import integrity, reports
-from assimilator.fires import archive, briefing
+from assimilator.cycle.fires import task_input
+from assimilator.reading import reports
+from assimilator.service import integrity
+from assimilator.storage.fires import archive
 from benchmarks.crash_loop import survive
 from benchmarks.stores import fingerprint, read_newest_forecasts
 from state.store import Store
 from tests.service.conftest import HTTP, IN_PROCESS, INBOX
 from tests.service.test_daemon import recent
-from tests.support import eventually, growing, lineup, run_replay
+from tests.support import eventually, growing, model_set, run_replay
 from tests.toy_models import Buffer, Faulty
 
 JUMPING_CLOCK = """
@@ -29,7 +31,7 @@ main()
 
 
 def test_kill_9_at_random_moments_leaves_the_forecasts_of_an_unbroken_run(tmp_path):
-    verdict = survive(tmp_path, lineup(), kills=12, perimeters=6)
+    verdict = survive(tmp_path, model_set(), kills=12, perimeters=6)
     assert verdict.faults == ()
     assert verdict.kills >= 12
     assert verdict.reads > 0
@@ -40,7 +42,7 @@ def test_kill_9_at_random_moments_leaves_the_forecasts_of_an_unbroken_run(tmp_pa
 )
 def test_a_worker_that_dies_hangs_or_runs_out_of_memory_changes_no_forecast(tmp_path, fault, dask):
     trigger, perimeters = tmp_path / "trigger", growing()[:2] + growing("east", lon=20)[:2]
-    models = lineup(faulty=Faulty(fault=fault, trigger=trigger))
+    models = model_set(faulty=Faulty(fault=fault, trigger=trigger))
     run_replay(tmp_path / "calm", perimeters, models)
     trigger.touch()
     store = run_replay(tmp_path / "hurt", perimeters, models, workers=1, **dask)
@@ -50,9 +52,9 @@ def test_a_worker_that_dies_hangs_or_runs_out_of_memory_changes_no_forecast(tmp_
 
 
 def test_a_model_that_always_kills_its_worker_is_found_and_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(briefing, "PLAIN_TRIES", 1)
+    monkeypatch.setattr(task_input, "PLAIN_TRIES", 1)
     store = run_replay(
-        tmp_path, growing()[:2], lineup(buffer=Buffer(), faulty=Faulty(fault="die")), workers=1
+        tmp_path, growing()[:2], model_set(buffer=Buffer(), faulty=Faulty(fault="die")), workers=1
     )
     assert store.rows("fires/alder/forecast/buffer/0") >= 1
     assert store.rows("fires/alder/updates") == 2

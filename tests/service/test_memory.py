@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from assimilator import cluster, memory
-from assimilator.cluster import DaskOptions, size_workers
-from assimilator.pool import Pool
+from assimilator.cycle import cluster, memory_limit
+from assimilator.cycle.cluster import DaskOptions, size_workers
+from assimilator.cycle.pool import Pool
 from state.errors import InputError
 
 GB = 10**9
@@ -12,7 +12,7 @@ GB = 10**9
 
 def machine(monkeypatch, cores, gigabytes):
     monkeypatch.setattr(cluster, "CPU_COUNT", cores)
-    monkeypatch.setattr(memory, "usable_bytes", lambda: int(gigabytes * GB))
+    monkeypatch.setattr(memory_limit, "usable_bytes", lambda: int(gigabytes * GB))
 
 
 @pytest.mark.parametrize(
@@ -61,9 +61,9 @@ def test_a_real_worker_gets_its_share(monkeypatch):
     ],
 )
 def test_the_limit_of_a_container_or_unit_counts(monkeypatch, tmp_path, membership, files, gigabytes):
-    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(total=8 * GB))
+    monkeypatch.setattr(memory_limit.psutil, "virtual_memory", lambda: SimpleNamespace(total=8 * GB))
     contents = {f"sys/fs/cgroup/{name}": limit for name, limit in files.items()}
     for name, content in (contents | ({"proc/self/cgroup": membership} if membership else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    assert memory.usable_bytes(tmp_path) == gigabytes * GB
+    assert memory_limit.usable_bytes(tmp_path) == gigabytes * GB

@@ -1,6 +1,6 @@
 """A store that format version 1 wrote must open, whole, and carry on in every later release.
 
-`format_1.zip` is never remade. It holds `run_replay(store, growing()[:3], lineup(persistence=Persistence()))`.
+`format_1.zip` is never remade. It holds `run_replay(store, growing()[:3], model_set(persistence=Persistence()))`.
 """
 
 import logging
@@ -12,14 +12,15 @@ import pytest
 import rasterio
 import xarray as xr
 
-from assimilator import integrity, reports
-from assimilator.fires import archive
-from assimilator.models.persistence import Persistence
+from assimilator.models.spread.persistence import Persistence
+from assimilator.reading import reports
+from assimilator.service import integrity
+from assimilator.storage.fires import archive
 from state.folder import FolderBackend
 from state.store import Store
 from state.writer import Writer
 from tests.conftest import SHARED
-from tests.support import growing, lineup, run_replay
+from tests.support import growing, model_set, run_replay
 
 RELEASED = SHARED / "data/stores/format-1.tar.xz"
 
@@ -86,7 +87,7 @@ def test_a_format_1_store_opens_and_carries_on(tmp_path):
     assert list(integrity.problems(Store(tmp_path))) == []
     assert reports.scores(Store(tmp_path))["fires"][0]["forecasts"] == 2
 
-    store = run_replay(tmp_path, growing(), lineup(persistence=Persistence()))
+    store = run_replay(tmp_path, growing(), model_set(persistence=Persistence()))
     assert [p.time for p in archive.fire_perimeters(store, "alder")] == [p.time for p in growing()]
     status = reports.status(store)
     assert (status["failures"], status["fires"][0]["area_ha"]) == ([], pytest.approx(1960, rel=0.01))

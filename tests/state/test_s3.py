@@ -5,7 +5,7 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from assimilator import integrity
+from assimilator.service import integrity
 from state import s3, tables
 from state.errors import StoreError
 from state.store import Store

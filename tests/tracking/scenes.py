@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import shapely
 
-from assimilator.fires.steps import time_of
+from assimilator.storage.fires.steps import time_of
 from assimilator.tracking import Tracker, TrackingOptions, seen_span
 from state import checkpoint, geometry
 from state.geostationary import Scan

@@ -1,7 +1,7 @@
-from benchmarks.tracking_accuracy import jaccard, largest_fire, read, thomas_perimeters, track
 from feeds import files
 from state.observations import Detections
 from tests.tracking.scenes import Service
+from validation.tracking_accuracy import jaccard, largest_fire, read, thomas_perimeters, track
 
 
 def test_thomas_from_hot_spots_alone_matches_the_agency(shared):

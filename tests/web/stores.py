@@ -7,18 +7,18 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import requests
 
-from assimilator.cluster import DaskOptions
-from assimilator.fires import retention
-from assimilator.fires.record import FireRecord
-from assimilator.mosaic.publishing import end_replay
-from assimilator.replay import Plan, replay
-from assimilator.service.http import serving
+from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires import retention
+from assimilator.cycle.mosaic.publishing import end_replay
+from assimilator.cycle.replay import Plan, replay
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.app import create_app
+from assimilator.web.server import serving
 from state.observations import Batch, Detections, Perimeter, Raster, Weather, iso, to_datetime64
 from state.store import Store
 from state.writer import Writer
-from tests.regions import bench
-from tests.support import at, disc, growing, lineup, run_replay
+from tests.cycle.regions import bench
+from tests.support import at, disc, growing, model_set, run_replay
 from tests.toy_models import Buffer
 
 NOW = datetime.now(UTC).replace(microsecond=0)
@@ -57,7 +57,7 @@ def build(folder):
     )
     times = [to_datetime64(NOW - timedelta(hours=hours)) for hours in (1, 13, 37)]
     spots = Detections.of(times, [-120.01, -120.0, -119.99], 40.0, [12.5, np.nan, 3], satellite=b"snpp")
-    run_replay(folder, Batch(perimeters, spots), lineup(buffer=Steady()))
+    run_replay(folder, Batch(perimeters, spots), model_set(buffer=Steady()))
     dates = bench.days("2020-01-01", "2020-04-01")
     regional = Batch(
         detections=Detections.of(dates, np.full(dates.size, -179.9), -0.1),
@@ -89,7 +89,7 @@ def build_season(folder):
     hills = Raster(
         "elevation", 150 * np.outer(waves, waves), (0.002, 0, lon - 0.1, 0, -0.002, lat + 0.1), "EPSG:4326"
     )
-    plan = Plan(lineup(buffer=Reasoned()), dask=DaskOptions(workers=0), credits=[CREDIT])
+    plan = Plan(model_set(buffer=Reasoned()), dask=DaskOptions(workers=0), credits=[CREDIT])
     replay(Batch(perimeters, weather=(weather,), rasters=(hills,)), folder, plan)
     return folder
 
@@ -100,7 +100,7 @@ def thin(folder, fire_id):
         retention.thin(writer, FireRecord.require(writer, fire_id), policy, NOW + timedelta(days=9), commit)
 
 
-def vitals_with(*feeds):
+def report_with(*feeds):
     feed = {"kind": "folder", "every_s": 60.0, "last_success": iso(NOW), "newest_observation": None}
     feed |= {"failures": 0, "error": "", "degraded": ""}
     times = {"time": iso(datetime.now(UTC)), "started": iso(NOW), "stale_after_s": 36000.0}
@@ -125,6 +125,6 @@ class Site:
 
 
 @contextmanager
-def site_of(folder, vitals=None, tiles=None):
-    with serving(create_app(Store(folder), lambda: vitals, tiles), "127.0.0.1", 0) as url:
+def site_of(folder, health_report=None, tiles=None):
+    with serving(create_app(Store(folder), lambda: health_report, tiles), "127.0.0.1", 0) as url:
         yield Site(url)

@@ -10,14 +10,14 @@ import requests
 import shapely
 import xarray as xr
 
-from assimilator import reports
+from assimilator.reading import reports
 from assimilator.web.api.fires import Burn, HotSpots
 from assimilator.web.api.forecasts import ArrivalBand, ProbabilityBand
 from assimilator.web.api.geojson import Collection
 from state.store import Store
 from state.writer import Writer
 from tests.support import ROOT, disc, run_replay
-from tests.web.stores import ISSUES, MARKUP, NOW, fire, site_of, thin, vitals_with
+from tests.web.stores import ISSUES, MARKUP, NOW, fire, report_with, site_of, thin
 
 
 def stored(folder, fire_id="alder"):
@@ -164,7 +164,7 @@ def test_each_feed_has_a_state(folder):
         "failing": {"failures": 1, "every_s": 1e5},
         "stale": {"failures": 9, "last_success": long_ago, "error": "HTTP 500"},
     }
-    with site_of(folder, vitals_with(*(changes | {"name": name} for name, changes in feeds.items()))) as site:
+    with site_of(folder, report_with(*(changes | {"name": name} for name, changes in feeds.items()))) as site:
         health = site.api("health")
         assert site.get("/healthz").status_code == 503
     assert [feed["state"] for feed in health["feeds"]] == list(feeds)

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from assimilator.fires.record import FireRecord
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.tiles import Tiles
 from benchmarks.web_support import CHROMIUM, chromium, crowd
 from state.observations import Batch, Detections, to_datetime64
 from state.store import Store
 from state.writer import Writer
 from tests.support import run_replay
-from tests.web.stores import ISSUES, MARKUP, NOW, fire, site_of, thin, vitals_with
+from tests.web.stores import ISSUES, MARKUP, NOW, fire, report_with, site_of, thin
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 expect.set_options(timeout=60_000)
@@ -151,7 +151,7 @@ def test_it_refreshes_by_itself_and_says_when_it_cannot(page, tmp_path):
 def test_regions_scores_and_health_with_tiles_from_another_server(page, folder, site):
     tiles = Tiles(url=site.url + "/basemap/{z}/{x}/{y}.png", credit=MARKUP)
     feed = {"name": MARKUP, "failures": 5, "last_success": None, "error": "HTTP 500"}
-    with site_of(folder, vitals_with(feed), tiles) as own:
+    with site_of(folder, report_with(feed), tiles) as own:
         with page.expect_response(lambda reply: reply.url.startswith(site.url) and reply.ok):
             page.goto(f"{own.url}/#view=regions&target=fire_days&period=2020-02-01T00:00:00Z")
         expect(page.locator(".leaflet-control-attribution")).to_contain_text(MARKUP)

@@ -8,15 +8,15 @@ import pyproj
 import pytest
 from PIL import Image
 
-from assimilator import credits
 from assimilator.reading.drivers import reasons_from
+from assimilator.storage import credits
 from assimilator.web.relief import hillshade
 from assimilator.web.tiles import Tiles
 from state.observations import Batch, Raster, iso
 from state.store import Store
 from state.writer import Writer
 from tests.support import at
-from tests.web.stores import CHESTER, CREDIT, site_of, vitals_with
+from tests.web.stores import CHESTER, CREDIT, report_with, site_of
 
 
 def test_towns_in_reach_have_the_chance_of_their_disc(season):
@@ -135,5 +135,5 @@ def test_a_replay_opens_at_its_busiest_with_fires_as_they_were(season):
 
 
 def test_a_service_that_stopped_long_ago_is_no_replay(season_folder, site):
-    with site_of(season_folder, vitals_with() | {"stopped": True}) as stopped:
+    with site_of(season_folder, report_with() | {"stopped": True}) as stopped:
         assert stopped.api("map")["season"] is site.api("map")["season"] is None

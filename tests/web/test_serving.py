@@ -6,7 +6,8 @@ import subprocess
 import pytest
 from PIL import Image
 
-from assimilator import config, gshhg
+from assimilator.export import coastlines
+from assimilator.service import config
 from assimilator.web.tiles import Tiles
 from state.errors import InputError
 from tests.support import cli, command
@@ -74,7 +75,7 @@ def test_the_built_in_tiles_put_land_and_water_in_their_places(site, zoom, lon, 
 
 
 def test_coasts_run_on_past_the_antimeridian():
-    assert any((line[:, 0] > 187).all() for line in gshhg.lines((176, -20, 190, -12)))  # Samoa
+    assert any((line[:, 0] > 187).all() for line in coastlines.lines((176, -20, 190, -12)))  # Samoa
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ SHOWN = 8  # items of a long list
 @app.command()
 def check(config: Annotated[Path, typer.Argument(help="The TOML file.")], as_json: JsonFlag = False) -> None:
     """Validate a config and try each feed once, storing nothing."""
-    from assimilator.cli.display import printable
     from assimilator.cli.feed_trials import region_warnings, try_feeds
-    from assimilator.cluster import size_workers
-    from assimilator.config import load
+    from assimilator.cycle.cluster import size_workers
+    from assimilator.printable import printable
+    from assimilator.service.config import load
 
     loaded, reports = load(config), []
     workers = size_workers(loaded.dask)

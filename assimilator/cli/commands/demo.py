@@ -19,12 +19,13 @@ def demo(
     workers: Workers = None,
 ) -> None:
     """Forecast three simulated fires offline, and print their scores."""
-    from assimilator import demo as simulated
-    from assimilator import logs, reports
+    from assimilator.cli import demo_files as simulated
     from assimilator.cli.display import progress_bar, show_scores, show_table
-    from assimilator.cluster import DaskOptions
-    from assimilator.fires.lineup import Lineup
-    from assimilator.replay import Plan, replay
+    from assimilator.cycle.cluster import DaskOptions
+    from assimilator.cycle.fires.model_set import ModelSet
+    from assimilator.cycle.replay import Plan, replay
+    from assimilator.reading import reports
+    from assimilator.service import logs
     from state.observations import Batch
     from state.store import Store
 
@@ -35,7 +36,7 @@ def demo(
     print("Three simulated fires, five models. A first run also compiles their kernels.")
     batch = Batch() if known else simulated.observations(datetime.now(UTC))
     with progress_bar("Assimilating") as progress:
-        replay(batch, store, Plan(Lineup.named(), dask=DaskOptions(workers=workers)), progress)
+        replay(batch, store, Plan(ModelSet.named(), dask=DaskOptions(workers=workers)), progress)
     show_scores(reports.scores(Store(store)))
     show_table("Failures", reports.status(Store(store))["failures"])
     program = Path(sys.argv[0]) if Path(sys.argv[0]).name == "assimilator" else Path("assimilator")

@@ -28,8 +28,9 @@ def exposure(
     """Add to each place the chance that any fire reaches it, the likeliest fire, and when."""
     from collections import Counter
 
-    from assimilator import logs, plugins
+    from assimilator import plugins
     from assimilator.export import exposure as exposures
+    from assimilator.service import logs
     from feeds.files import ReadOptions
     from feeds.files.places import read_places
     from state.observations import iso

@@ -43,7 +43,7 @@ def fit(
     options: "ReadOptions",
 ) -> None:
     """Fit one model to files, and print its estimates and diagnostics."""
-    from assimilator.analysis.request import FitRequest
+    from assimilator.fitting.request import FitRequest
     from assimilator.plugins import unknown
     from feeds.files import find
 
@@ -56,7 +56,7 @@ def fit(
     request = FitRequest(tuple(paths), model, box, parse_settings(settings), options, out)
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    report = importlib.import_module(f"assimilator.analysis.{_MODULES[model]}").run(request)
+    report = importlib.import_module(f"assimilator.fitting.{_MODULES[model]}").run(request)
     print(report.as_json() if as_json else report.as_text())
 
 

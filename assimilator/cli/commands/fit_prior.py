@@ -19,7 +19,7 @@ def fit_prior(
     ] = False,
 ) -> None:
     """Fit the prior of the front model to the fires of one or more stores."""
-    from assimilator.analysis import front_prior
+    from assimilator.fitting import front_prior
     from state.store import Store
 
     if not out.parent.is_dir() or out.is_dir():

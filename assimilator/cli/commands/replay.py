@@ -10,7 +10,7 @@ from assimilator.cli.read_options import with_read_options
 from state.errors import InputError, SeveralErrors
 
 if TYPE_CHECKING:
-    from assimilator.replay import Plan
+    from assimilator.cycle.replay import Plan
     from feeds.files import ReadOptions
     from state.observations import Batch
 
@@ -51,15 +51,16 @@ def replay(
     options: "ReadOptions",
 ) -> None:
     """Assimilate files, oldest observation first. A rerun does only what is left."""
-    from assimilator import logs, reports
-    from assimilator import replay as replaying
     from assimilator.cli.display import progress_bar, show_scores, show_table
+    from assimilator.cycle import replay as replaying
+    from assimilator.reading import reports
+    from assimilator.service import logs
     from state.store import Store
 
     logs.silence()
     plan = _plan(models, keep, until, region or [], forecast_from, settings, workers, reissue)
     plan = _with_learning(plan, not no_learning, learn_from)
-    batch, errors = replaying.read_all(paths, options, regional=plan.lineup is None)
+    batch, errors = replaying.read_all(paths, options, regional=plan.model_set is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
     with progress_bar("Assimilating") as progress:
@@ -68,7 +69,7 @@ def replay(
     show_scores(reports.scores(Store(store)))
     show_table("Regions", status["regions"])
     show_table("Failures", status["failures"])
-    if plan.lineup and not status["fires"]:
+    if plan.model_set and not status["fires"]:
         print("No fire was started: that takes a perimeter, or several hot spots close together.")
     if count := status["set_aside_count"]:
         print(f"{count} records or files have been set aside; `assimilator status` says why.")
@@ -88,9 +89,9 @@ def _plan(
     reissue: bool,
 ) -> "Plan":
     from assimilator import plugins
-    from assimilator.cluster import DaskOptions
-    from assimilator.fires.lineup import DEFAULT, Lineup
-    from assimilator.replay import Plan
+    from assimilator.cycle.cluster import DaskOptions
+    from assimilator.cycle.fires.model_set import DEFAULT, ModelSet
+    from assimilator.cycle.replay import Plan
 
     given: dict[str, dict[str, str]] = {}
     for key, value in parse_settings(settings).items():
@@ -102,10 +103,10 @@ def _plan(
         if forecast_from:
             raise InputError("--forecast-from needs --region")
         kept = None if keep is None else [name.strip() for name in keep.split(",")]
-        return Plan(Lineup.named(names or DEFAULT, options, kept), until=last, dask=dask, reissue=reissue)
+        return Plan(ModelSet.named(names or DEFAULT, options, kept), until=last, dask=dask, reissue=reissue)
     if reissue or keep is not None:
         raise InputError(f"{'--reissue' if reissue else '--keep'} is for single fires, not for a --region")
-    from assimilator.regions.options import RegionOptions
+    from assimilator.cycle.regions.options import RegionOptions
 
     chosen = {
         "models": names,
@@ -119,16 +120,16 @@ def _plan(
 
 
 def _with_learning(plan: "Plan", enabled: bool, start_from: str | None) -> "Plan":
-    from assimilator.fires.learning.options import LearningOptions
+    from assimilator.cycle.fires.learning.options import LearningOptions
 
-    if start_from is not None and not (enabled and plan.lineup):
+    if start_from is not None and not (enabled and plan.model_set):
         raise InputError("--learn-from goes with neither --no-learning nor --region")
     learning = LearningOptions(enabled=enabled, start_from=start_from)
-    return replace(plan, lineup=plan.lineup and replace(plan.lineup, learning=learning))
+    return replace(plan, model_set=plan.model_set and replace(plan.model_set, learning=learning))
 
 
 def _has_work(batch: "Batch", plan: "Plan") -> bool:
-    inputs = batch.perimeters or batch.incidents or batch.weather if plan.lineup else batch.grids
+    inputs = batch.perimeters or batch.incidents or batch.weather if plan.model_set else batch.grids
     return bool(len(batch.detections) or inputs or batch.rasters or batch.scans)
 
 
@@ -138,4 +139,4 @@ def _why_no_work(paths: list[Path], batch: "Batch", plan: "Plan") -> str:
         return f"{named}: regional grids need --region NAME=W,S,E,N"
     if batch.set_aside:
         return f"{batch.set_aside[0].where}: {batch.set_aside[0].reason}"
-    return f"{named}: there are no {'perimeters or hot spots' if plan.lineup else 'hot spots or grids'} to replay"
+    return f"{named}: there are no {'perimeters or hot spots' if plan.model_set else 'hot spots or grids'} to replay"

@@ -13,7 +13,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log tracebacks and every poll.")] = False,
 ) -> None:
     """Run the daemon: poll the feeds, update, forecast and score."""
-    from assimilator import logs
+    from assimilator.service import logs
     from assimilator.service.daemon import Daemon
 
     daemon = Daemon(config)

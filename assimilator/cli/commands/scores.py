@@ -14,8 +14,8 @@ def scores(
     as_json: JsonFlag = False,
 ) -> None:
     """Show how each model's forecasts have scored, beside the baseline."""
-    from assimilator import reports
     from assimilator.cli.display import show_scores
+    from assimilator.reading import reports
     from state.store import Store
 
     report = reports.scores(Store(store), fire)

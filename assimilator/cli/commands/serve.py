@@ -30,11 +30,12 @@ def serve(
     ] = None,
 ) -> None:
     """Serve a store's map and read-only API. It is safe beside a running daemon."""
-    from assimilator import config, logs, plugins
-    from assimilator.service import vitals
-    from assimilator.service.http import serving
+    from assimilator import plugins
+    from assimilator.reading import health_report
+    from assimilator.service import config, logs
     from assimilator.web.access import Access
     from assimilator.web.app import create_app
+    from assimilator.web.server import serving
     from assimilator.web.tiles import Tiles
     from state.store import Store
 
@@ -52,7 +53,7 @@ def serve(
     opened = Store(store)
     logs.as_json_lines(verbose=False)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    web = create_app(opened, lambda: opened.json(vitals.KEY), base, access)
+    web = create_app(opened, lambda: opened.json(health_report.KEY), base, access)
     with suppress(KeyboardInterrupt), serving(web, host, port) as url:
         print(f"The map is at {url}/ and the API is described at {url}/api/openapi.json", flush=True)
         print("Press Ctrl-C to stop.", flush=True)

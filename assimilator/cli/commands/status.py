@@ -10,9 +10,10 @@ _FIRES_SHOWN = 30
 @app.command()
 def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
     """Show the daemon's health, its feeds and fires, what it has learnt, failures, and what was set aside."""
-    from assimilator import reports
-    from assimilator.cli.display import printable, show_table
-    from assimilator.fires.learning import summary as learning
+    from assimilator.cli.display import show_table
+    from assimilator.cycle.fires.learning import summary as learning
+    from assimilator.printable import printable
+    from assimilator.reading import reports
     from state.store import Store
 
     report = reports.status(Store(store)) | {"learnt": learning.statuses(Store(store))}

@@ -6,7 +6,7 @@ from state.errors import SeveralErrors
 @app.command()
 def verify(store: StoreArgument) -> None:
     """Check every chunk and record of a store. It changes nothing."""
-    from assimilator.integrity import problems
+    from assimilator.service.integrity import problems
     from state.store import Store
 
     if found := [f"{store}/{problem}" for problem in problems(Store(store))]:

@@ -12,10 +12,10 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from assimilator import reading
-from assimilator.fires.record import FireRecord
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
 from assimilator.reading import exposure, known
 from assimilator.reading.place_index import PlaceIndex
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.api.forecasts import Issue
 from assimilator.web.api.parameters import TheForecast, TheViewer
 from assimilator.web.fire_list import FireSummary

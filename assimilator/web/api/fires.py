@@ -9,11 +9,11 @@ import numpy as np
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
-from assimilator import credits
-from assimilator.fires import archive
-from assimilator.fires.record import FireRecord
 from assimilator.reading import drivers, load_forecast
 from assimilator.reading.towns import plain
+from assimilator.storage import credits
+from assimilator.storage.fires import archive
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.api.forecasts import Reason
 from assimilator.web.api.geojson import Collection, GeoJsonResponse
 from assimilator.web.api.parameters import TheFire, TheViewer, Time

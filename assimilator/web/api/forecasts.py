@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
-from assimilator import credits, reading
+from assimilator import reading
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
 from assimilator.reading import drivers
 from assimilator.reading.wind import wind_known_at
+from assimilator.storage import credits
 from assimilator.web.api.geojson import Collection, GeoJsonResponse
 from assimilator.web.api.parameters import Model, TheFire, TheForecast, TheViewer
 from assimilator.web.viewer import Viewer

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import AfterValidator
 
-from assimilator.fires.record import FireRecord
 from assimilator.reading import Forecast, load_forecast
+from assimilator.storage.fires.record import FireRecord
 from assimilator.web.viewer import Viewer
 from state.errors import InputError, StoreError
 

@@ -8,10 +8,11 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from assimilator.models.regional import Target
+from assimilator.reading import region_summary
 from assimilator.reading.regions import load_maps
-from assimilator.regions import summary
-from assimilator.regions.series import BurnedFraction, FireDays, Target
-from assimilator.regions.targets import KINDS
+from assimilator.storage.regions.series import BurnedFraction, FireDays
+from assimilator.verification.regional import KINDS
 from assimilator.web.api.parameters import TheViewer, Time
 from state.errors import InputError, StoreError
 from state.observations import to_datetime, to_datetime64
@@ -53,7 +54,7 @@ class RegionMap(BaseModel):
 def list_regions(viewer: TheViewer) -> Regions:
     """A row for each region, target and model; the most skilful model comes first."""
     store, rows = viewer.store, []
-    scores = {(row["region"], row["target"], row["model"]): row for row in summary.scoreboard(store)}
+    scores = {(row["region"], row["target"], row["model"]): row for row in region_summary.scoreboard(store)}
     for region in store.children("regions"):
         for target in KINDS:
             folder = f"regions/{region}/forecast/{target}"

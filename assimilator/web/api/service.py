@@ -7,7 +7,7 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from assimilator.service.vitals import Vitals, condition, is_stale
+from assimilator.reading.health_report import HealthReport, condition, is_stale
 from assimilator.web.api.parameters import TheViewer
 
 FeedState = Literal["ok", "waiting", "degraded", "failing", "stale"]
@@ -38,15 +38,15 @@ class Health(BaseModel):
 @router.get("/health")
 def get_health(viewer: TheViewer) -> Health:
     """The verdict of `/healthz`, always with status 200, and each feed's state."""
-    vitals, now = viewer.vitals(), datetime.now(UTC)
-    if vitals is None:
-        return Health(**condition(vitals, now))
-    feeds = [FeedHealth(**feed, state=_state(feed, vitals, now)) for feed in vitals["feeds"]]
-    return Health(**{**vitals, **condition(vitals, now), "feeds": feeds})
+    health_report, now = viewer.health_report(), datetime.now(UTC)
+    if health_report is None:
+        return Health(**condition(health_report, now))
+    feeds = [FeedHealth(**feed, state=_state(feed, health_report, now)) for feed in health_report["feeds"]]
+    return Health(**{**health_report, **condition(health_report, now), "feeds": feeds})
 
 
-def _state(feed: Mapping[str, Any], vitals: Vitals, now: datetime) -> FeedState:
-    if is_stale(feed, vitals, now):
+def _state(feed: Mapping[str, Any], health_report: HealthReport, now: datetime) -> FeedState:
+    if is_stale(feed, health_report, now):
         return "stale"
     if feed["failures"]:
         return "failing"

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from assimilator import credits
+from assimilator.storage import credits
 from assimilator.web.api.parameters import TheViewer
 from assimilator.web.fire_list import STALE_AFTER
 from assimilator.web.season import Season, season_of
@@ -46,7 +46,7 @@ def get_map_settings(viewer: TheViewer) -> MapSettings:
 
 def _season(viewer: Viewer) -> Season | None:
     """Only for a replay of the past. A service that has stopped must look stale, not current."""
-    if viewer.vitals() is not None:
+    if viewer.health_report() is not None:
         return None
     fires = viewer.fires.all()
     newest = max((fire.summary.issued for fire in fires if fire.summary.issued), default=None)

@@ -7,8 +7,8 @@ import shapely
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from assimilator import credits
 from assimilator.reading import towns
+from assimilator.storage import credits
 from assimilator.web.api.chance import Arrival, ChanceByLead
 from assimilator.web.api.forecasts import Issue
 from assimilator.web.api.parameters import TheFire, TheForecast, TheViewer

@@ -1,1 +1,0 @@
-"""One-off analyses behind `assimilator fit`: each module has `run(request) -> Report`."""

@@ -1,0 +1,1 @@
+"""The engine, and the work that it schedules on dask: fires, regions and the mosaic."""

@@ -1,6 +1,0 @@
-"""Yearly burned fraction: the five models of Amaral-Turkman et al., and climatology."""
-
-from assimilator.models.burned_fraction.climatology import Climatology
-from assimilator.models.burned_fraction.variants import Areal, ArealKernel, Gneiting, Gwr, PredictiveProcess
-
-__all__ = ["Areal", "ArealKernel", "Climatology", "Gneiting", "Gwr", "PredictiveProcess"]

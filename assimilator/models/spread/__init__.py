@@ -1,0 +1,1 @@
+"""Models of one fire's spread. `models.interface` says what they must do."""

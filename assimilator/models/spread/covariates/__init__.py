@@ -1,0 +1,1 @@
+"""What the spread models share: activity, weather, stage of control and daylight."""

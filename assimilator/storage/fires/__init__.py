@@ -1,0 +1,1 @@
+"""A fire in the store: its record, its observations and its forecasts' rows."""
