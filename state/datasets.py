@@ -162,7 +162,7 @@ def files_for_revision(
     layout: Layout, path: str, attrs: Mapping[str, Mapping[str, Any]], fixed: Mapping[str, Variable]
 ) -> dict[str, bytes]:
     """For migrations: replaces the attributes of some variables, and adds the fixed ones that are missing."""
-    known, files = set(layout.documents), {}
+    known, files = set(layout.documents), dict[str, bytes]()
     for name, new in attrs.items():
         layout.documents[f"{name}/.zattrs"] = {**new, _DIMS: list(layout.dims(name))}
         known.remove(f"{name}/.zattrs")

@@ -98,10 +98,10 @@ def incident_rows(path: str, incidents: Sequence[Incident]) -> Append:
 
 
 def read_incidents(store: Store, path: str, start: int = 0, stop: int | None = None) -> list[Incident]:
-    return [
-        Incident(**row | {name: None for name in ("contained", "reported_ha") if np.isnan(row[name])})
-        for row in read_records(store, path, start, stop)
-    ]
+    rows = read_records(store, path, start, stop)
+    for row in rows:
+        row.update({name: None for name in ("contained", "reported_ha") if np.isnan(row[name])})
+    return [Incident(**row) for row in rows]
 
 
 def read_detections(store: Store, path: str, start: int = 0, stop: int | None = None) -> Detections:

@@ -108,7 +108,7 @@ class Gazetteer:
         return [self[n] for n in islice(found, limit)]
 
     def _starting(self, text: str) -> list[int]:
-        rows, row, last = [], 0, 0
+        rows, row, last = list[int](), 0, 0
         while (start := self._searched.find(f"\n{text}", last + bool(rows))) >= 0:
             row, last = row + self._searched.count("\n", last, start), start
             rows.append(row)
@@ -139,7 +139,8 @@ def towns_near(forecast: Forecast, burn: shapely.Geometry) -> list[TownNearFire]
     rows = known.within((lon - across, lat - up, lon + across, lat + up))
     centres = shapely.points(*project(known.lon[rows], known.lat[rows]))
     distances = shapely.distance(edge.simplify(grid.cell), centres)
-    reached, others = [], []
+    reached: list = []
+    others: list = []
     for n in np.argsort(distances, kind="stable"):
         town = known[rows[n]]
         wanted = len(others) < _NEAREST_LISTED and distances[n] <= _NEARBY_M

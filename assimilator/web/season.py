@@ -91,7 +91,7 @@ def season_of(histories: Sequence[FireHistory], end: datetime | None) -> Season:
     last_issue = ends[-1] - LAST_LEAD.total_seconds()
     last = end.timestamp() if end and last_issue < end.timestamp() < ends[-1] else last_issue
     times = np.r_[np.arange(-(-starts[0] // _DAY_S) * _DAY_S, last, _DAY_S), last]
-    active = np.searchsorted(starts, times, "right") - np.searchsorted(ends, times, "right")
+    active = np.asarray(np.searchsorted(starts, times, "right") - np.searchsorted(ends, times, "right"))
     moments = [
         Moment(time=datetime.fromtimestamp(time, UTC), active=count)
         for time, count in zip(times[active > 0].tolist(), active[active > 0].tolist(), strict=True)

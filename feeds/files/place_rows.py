@@ -123,7 +123,9 @@ def _placed(places: Places, crs: str | None, fallback_crs: str | None, names_deg
         crs = _crs_of_numbers(x[stated & ~unset], y[stated & ~unset], fallback_crs, names_degrees)
     lon, lat = to_lon_lat(x, y, crs)
     if crs:
-        shapes[shaped] = shapely.transform(shapes[shaped], lambda p: np.column_stack(to_lon_lat(*p.T, crs)))
+        shapes[shaped] = shapely.transform(
+            shapes[shaped], lambda p: np.column_stack(to_lon_lat(p[:, 0], p[:, 1], crs))
+        )
     shapes[shaped] = shapely.force_2d(shapes[shaped])
     on_earth = in_degree_range(lon, lat)
     vertices, owner = shapely.get_coordinates(shapes[shaped], return_index=True)

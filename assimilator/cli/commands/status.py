@@ -16,7 +16,8 @@ def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
     from assimilator.reading import reports
     from state.store import Store
 
-    report = reports.status(Store(store)) | {"learnt": learning.statuses(Store(store))}
+    report = reports.status(Store(store))
+    report["learnt"] = learning.statuses(Store(store))
     if as_json:
         print(json.dumps(report, allow_nan=False))
         return

@@ -92,7 +92,7 @@ def product_to_score(
         fields |= {name: field for name, field in forecast.extra.items() if field.dims != (name,)}
     rows = {name: _row(name, field, scene.grid) for name, field in fields.items()}
     packed = {name: row if isinstance(row, Packed) else Packed.of(row) for name, row in rows.items()}
-    variables = {**packed, "init_time": init_time_of(issued)}
+    variables: dict[str, Variable | Packed] = {**packed, "init_time": init_time_of(issued)}
     return Product(variables, "", 0.0, _finite(forecast.diagnostics), forecast.lacked, is_kept=False)
 
 

@@ -19,8 +19,23 @@ from state.arrays import Floats32
 
 _SAMPLED_CELLS = 250
 _CONTAINMENT = ("contained", "nearly_contained")
-_GROWTH = ("pace_", "root_pace", "moved", "still", "slow", "fresh_", "growth_", "grown_", "since_growth")
-_GROWTH += ("stalled", "last_step", "usual_step", "largest_step", "unchanged", "reported_")
+_GROWTH = (
+    "pace_",
+    "root_pace",
+    "moved",
+    "still",
+    "slow",
+    "fresh_",
+    "growth_",
+    "grown_",
+    "since_growth",
+    "stalled",
+    "last_step",
+    "usual_step",
+    "largest_step",
+    "unchanged",
+    "reported_",
+)
 
 
 def reasons_of(

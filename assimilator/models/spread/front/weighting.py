@@ -30,7 +30,7 @@ ODD_GAP_WEIGHT = 0.3
 
 def cell_weights(records: Sequence[Record]) -> NDArray[np.float64]:
     """(example, span) for one cell of each example in which a fire grew."""
-    by_kind, weights = defaultdict(list), {}
+    by_kind, weights = defaultdict(list), dict[Record, NDArray]()
     for record in records:
         if record.grown:
             by_kind[record.kind].append(record)
@@ -48,7 +48,7 @@ def cell_weights(records: Sequence[Record]) -> NDArray[np.float64]:
 def issue_weights(records: Sequence[Record]) -> NDArray[np.float64]:
     """For each example. Large fires count for more, since more ground depends on whether they have stopped."""
     raw = [np.array([e.weight * max(e.area_ha, SMALL_HA) ** 0.25 for e in r.examples]) for r in records]
-    totals, fires = defaultdict(float), Counter(record.kind for record in records)
+    totals, fires = defaultdict[str, float](float), Counter(record.kind for record in records)
     for record, weight in zip(records, raw, strict=True):
         totals[record.kind] += weight.sum()
     shares = {

@@ -40,7 +40,7 @@ class Heat:
         self.front = 1 / (1 + (np.minimum(self.beyond, 0) / self.pixel) ** 2)
         self.novel = self._novel()
 
-    def _beyond(self) -> NDArray[np.float64]:
+    def _beyond(self) -> NDArray[np.floating]:
         """Metres outside the outline, and negative inside."""
         if not self.age.size:
             return np.empty(0)
@@ -124,7 +124,7 @@ class Heat:
         }
         depth = self.unmapped * self.extent * np.log(outside + 200)
         weights = np.array([*polar.values(), depth])
-        features = {}
+        features: dict[str, NDArray] = {}
         for scale, radius in RADII_M.items():
             *sums, depths = self._sums(points, self.polar, weights, radius)
             features |= {f"{name}_{scale}": _level(values) for name, values in zip(polar, sums, strict=True)}

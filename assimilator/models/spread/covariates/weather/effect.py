@@ -53,7 +53,7 @@ def weather_effect(
     middles = issue_hour + np.arange(-MOST_PAST_HOURS, hours) + 0.5
     terms, known = _terms(weather, lon, middles, issue_hour, fitted)
     past, past_known = _past(terms, known, middles, pace_hours)
-    covered = known[-hours:].any(axis=1)
+    covered = np.asarray(known[-hours:].any(axis=1))
     coming = np.where(covered[:, None], terms[-hours:], np.nan)
     stop = fitted.stop.parts(coming, past, past_known).sum(axis=1)
     # The fit is of whole days without growth, so each hour takes the mean of the day that it ends.

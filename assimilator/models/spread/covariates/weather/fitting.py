@@ -26,7 +26,7 @@ def fit(days: Days, steps: Steps) -> Parameters:
     shape, lag = _shape(days, known, usual)
     daily = day_terms(days, usual, shape, lag)
     grew = days.growth > 0
-    steps = steps[np.isfinite(steps.history).all(axis=1)]
+    steps = steps[np.asarray(np.isfinite(steps.history).all(axis=1))]
     step_known, stepwise = step_design(steps, usual, shape, peak_clock_hour)
     tables = [
         (known[grew], daily[grew], np.log1p(days.growth[grew])),
