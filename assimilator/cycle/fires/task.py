@@ -135,77 +135,103 @@ def run(job: Job) -> Outcome | NeedsRasters | NeedsRebuild:
 
 
 def advance(job: Job) -> Outcome | NeedsRasters:
-    began = time.process_time()
-    saved: Saved = Saved() if job.checkpoint is None else checkpoint.loads(job.checkpoint)
-    known, raster_ids, states = (
-        saved.known,
-        saved.raster_ids,
-        model_states.states_for(job.models, saved.slots),
-    )
-    states |= {name: states[name].failed(cause, PROMPT_RETRIES) for name, cause in job.suspects.items()}
-    standing, updates, previous = list(job.standing), list[Update](), job.previous
-    for step in job.unsaved:
-        known, _ = add_step(known, step)
-    has_news, learner = False, Learner(job.guidance)
-
+    fire, updates = _Fire(job), list[Update]()
     for entry in job.entries:
+        observed = fire.observe(entry)
+        if isinstance(observed, NeedsRasters):
+            return fire.outcome(updates) if updates else observed
+        after, kind = observed
+        mapped = entry.step.time if kind == "perimeter" else None
+        errors, scores = fire.score(entry, after, mapped)
+        fire.update(entry, after, kind, errors)
+        issue = fire.forecast(entry)
+        updates.append(Update(errors, scores, mapped, issue, fire.failures()))
+        if issue and fire.seconds() > LONGEST_TASK_S:
+            break
+    return fire.outcome(updates)
+
+
+class _Fire:
+    """One fire within one task, from its checkpoint to its outcome."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._began = job, time.process_time()
+        self._saved: Saved = Saved() if job.checkpoint is None else checkpoint.loads(job.checkpoint)
+        self._known, self._raster_ids = self._saved.known, self._saved.raster_ids
+        for step in job.unsaved:
+            self._known, _ = add_step(self._known, step)
+        self._states = model_states.states_for(job.models, self._saved.slots)
+        for name, cause in job.suspects.items():
+            self._states[name] = self._states[name].failed(cause, PROMPT_RETRIES)
+        self._standing, self._previous = list(job.standing), job.previous
+        self._has_news, self._learner = False, Learner(job.guidance)
+
+    def observe(self, entry: Entry) -> tuple[FireHistory, ChangeKind] | NeedsRasters:
+        """The history with the entry's step. The fire keeps its old one until `update`."""
+        job, known = self._job, self._known
         after, kind = add_step(known, entry.step)
         new_grid = known.scene is None or after.grid_number != known.grid_number
-        if after.scene and entry.raster_ids and (new_grid or entry.raster_ids != raster_ids):
+        if after.scene and entry.raster_ids and (new_grid or entry.raster_ids != self._raster_ids):
             if job.rasters is None or job.covered != after.scene.grid:
-                if updates:
-                    break
                 return NeedsRasters(after.scene.grid)
-            raster_ids = entry.raster_ids
-            after = with_layers(after, [job.rasters[number] for number in raster_ids])
+            self._raster_ids = entry.raster_ids
+            after = with_layers(after, [job.rasters[number] for number in entry.raster_ids])
+        return after, kind
 
-        verified_until = entry.step.time if kind == "perimeter" else None
+    def score(
+        self, entry: Entry, after: FireHistory, mapped: datetime | None
+    ) -> tuple[dict[str, float], list[Score]]:
+        """Of the forecasts issued before a perimeter's time. Also each model's error in the last of them."""
         errors, scores = dict(entry.errors), []
-        while verified_until and standing and standing[0].issued < verified_until:
-            scored = next_perimeter.score(standing.pop(0), known, after, verified_until, job.models)
+        while mapped and self._standing and self._standing[0].issued < mapped:
+            scored = next_perimeter.score(self._standing.pop(0), self._known, after, mapped, self._job.models)
             scores += scored
             errors = {score.row["model"]: score.row["error_ha"] for score in scored}
-        change = _change(kind, known, after, errors)
+        return errors, scores
+
+    def update(self, entry: Entry, after: FireHistory, kind: ChangeKind, errors: Mapping[str, float]) -> None:
+        before, self._known = self._known, after
+        change = _change(kind, before, after, errors)
         is_quiet = _is_quiet(entry.step, change)
-        if not is_quiet or any(model_state.state is None for model_state in states.values()):
-            states = _update(job, entry, states, change, after.scene, only_start=is_quiet)
-            has_news, previous = True, {}
-        learner.observe(entry.number, after.scene, is_retracted=known.retractions != after.retractions)
-        known, issue = after, None
-        if known.scene and entry.issue:
-            if previous.keys() == job.published and reissues.may_repeat(known.scene, entry.issue):
-                products = {name: reissues.repeated(last, entry.issue) for name, last in previous.items()}
-                issue = Issue(
-                    entry.issue, known.scene.grid, observed_hour(known.scene), products, is_repeat=True
-                )
+        if not is_quiet or any(model.state is None for model in self._states.values()):
+            self._states = _update(self._job, entry, self._states, change, after.scene, only_start=is_quiet)
+            self._has_news, self._previous = True, {}
+        self._learner.observe(entry.number, after.scene, is_retracted=before.retractions != after.retractions)
+
+    def forecast(self, entry: Entry) -> Issue | None:
+        job, scene, point, issued, issue = self._job, self._known.scene, self._known.point, entry.issue, None
+        if scene and issued:
+            if self._previous.keys() == job.published and reissues.may_repeat(scene, issued):
+                products = {name: reissues.repeated(last, issued) for name, last in self._previous.items()}
+                issue = Issue(issued, scene.grid, observed_hour(scene), products, is_repeat=True)
             else:
-                issue = _forecast(job, entry, known.scene, states, entry.issue, learner)
-        previous = issue.products if issue else {}
+                issue = _forecast(job, entry, scene, self._states, issued, self._learner)
+        self._previous = issue.products if issue else {}
         if issue:
-            standing = _with_issue(standing, issue)
-        elif known.point and entry.issue:
-            issue = _point_forecast(job, entry, known.point, entry.issue)
+            self._standing = _with_issue(self._standing, issue)
+        elif point and issued:
+            return _point_forecast(job, entry, point, issued)
+        return issue
 
-        failures = {
-            name: replace(model_state, state=None)
-            for name, model_state in states.items()
-            if model_state.cause
-        }
-        updates.append(Update(errors, scores, verified_until, issue, failures))
-        if issue and time.process_time() - began > LONGEST_TASK_S:
-            break
+    def failures(self) -> dict[str, ModelState]:
+        return {name: replace(model, state=None) for name, model in self._states.items() if model.cause}
 
-    last = job.entries[len(updates) - 1]
-    hour = (last.issue or last.step.released).timestamp() / 3600 if last.step.reissue else 0
-    has_news |= states != saved.slots or raster_ids != saved.raster_ids
-    must_save = has_news or len(job.unsaved) + len(updates) > MOST_UNSAVED
-    return Outcome(
-        checkpoint=checkpoint.dumps(Saved(known, raster_ids, states)) if must_save else None,
-        updates=updates,
-        summary=_summary(known, hour, last),
-        seconds=time.process_time() - began,
-        learnt=learner.learnt(),
-    )
+    def seconds(self) -> float:
+        return time.process_time() - self._began
+
+    def outcome(self, updates: Sequence[Update]) -> Outcome:
+        job, saved, last = self._job, self._saved, self._job.entries[len(updates) - 1]
+        hour = (last.issue or last.step.released).timestamp() / 3600 if last.step.reissue else 0
+        has_news = self._has_news or self._states != saved.slots or self._raster_ids != saved.raster_ids
+        must_save = has_news or len(job.unsaved) + len(updates) > MOST_UNSAVED
+        to_save = Saved(self._known, self._raster_ids, self._states)
+        return Outcome(
+            checkpoint=checkpoint.dumps(to_save) if must_save else None,
+            updates=updates,
+            summary=_summary(self._known, hour, last),
+            seconds=self.seconds(),
+            learnt=self._learner.learnt(),
+        )
 
 
 def _summary(known: FireHistory, hour: float, last: Entry) -> Summary | None:
