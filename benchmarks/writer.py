@@ -1,10 +1,10 @@
 """The writer's ceiling: the live engine on a separate dask scheduler, whose workers return recorded results at once.
 
-    python benchmarks/writer.py FIRES [--earlier CHECKOUT] [--keep blend] [--s3] [--retired 50000]
+    python -m benchmarks.writer FIRES [--earlier CHECKOUT] [--keep blend] [--s3] [--retired 50000]
 
 FIRES is a folder of GeoJSON files, each a fire's perimeters. Some of them are assimilated once by all five models,
 and the results are replayed for copies spread over the map. A reply has a new perimeter for every copy. `--earlier`
-measures another version of the project first, from its checkout. Times are CPU times.
+measures another version of the project first, by the copy of this script in its checkout. Times are CPU times.
 """
 
 import argparse
@@ -24,7 +24,6 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from cluster import cpu_seconds, dask_cluster, use_s3
 
 from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.engine import Engine
@@ -32,6 +31,7 @@ from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.pool import Pool
 from assimilator.service import logs
+from benchmarks.cluster import cpu_seconds, dask_cluster, use_s3
 from feeds import files
 from state.observations import Batch
 from state.writer import Writer
@@ -160,7 +160,7 @@ def s3_requests(load: Load, pool: Pool) -> dict[str, float]:
 
 
 def with_retired(load: Load, pool: Pool, copies: int, count: int) -> dict[str, float]:
-    from retired import add_retired, listing_seconds, starting_seconds
+    from benchmarks.retired import add_retired, listing_seconds, starting_seconds
 
     stores = [load.folder / "young", load.folder / "old"]
     catalog_s = add_retired(stores[1], load.folder / "recorded", load.model_set, count, START)
@@ -205,7 +205,7 @@ def main() -> None:
     if arguments.earlier:
         same = [arguments.fires.absolute(), "--copies", arguments.copies, "--workers", arguments.workers]
         earlier = subprocess.check_output(
-            [sys.executable, Path(__file__).absolute(), *map(str, same), "--json", *["--s3"] * arguments.s3],
+            [sys.executable, "benchmarks/writer.py", *map(str, same), "--json", *["--s3"] * arguments.s3],
             env=os.environ | {"PYTHONPATH": str(arguments.earlier.absolute())},
             cwd=arguments.earlier,
         )
