@@ -1,4 +1,4 @@
-"""Fits the blend's weights, by lead, to forecasts whose priors had not seen the fire.
+"""Fits the blend's weights, by lead, to forecasts of mapped fires whose priors had not seen the fire.
 
     python -m validation.blend_weights DATA
 
@@ -17,27 +17,23 @@ from assimilator.models.scene import Change
 from assimilator.models.spread.front import examples
 from assimilator.models.spread.front.examples import SHORT, Update
 from assimilator.models.spread.front.history import history_of
-from assimilator.storage.fires.archive import fire_steps
 from assimilator.storage.fires.steps import Step, group_steps
 from feeds.files import read
-from state.store import Store
 from validation.fire_sets import FireSets, parser_of
 from validation.fold_models import lineup_of_fold
 from validation.front import show
-from validation.front_cases import cases_of
 
 MODELS = ("front", "automaton", "level-set")
 SPANS = {"next perimeter": SHORT, "24 h": 2, "48 h": 3, "72 h": 4}
 OCCASIONS_A_FIRE = 8
-FIRES_A_SET = {"fires": 60, "with-hot-spots": 14, "wfigs-2022": 16, "us-west-2026": 16}
+FIRES = 60
 
 
 def products(steps: list[Step], models: dict, rng: np.random.Generator) -> np.ndarray:
     """(span, 4, 4) sums of the products of the models' chances and the outcome, for a fire's growth of 1."""
     updates = [Update(step.released.timestamp() / 3600, *rest) for step, *rest in history(steps)]
     outcome = examples.outcome_of([update.scene for update in updates], updates[-1].hour)
-    due = [u for u in updates if outcome.watched or u.kind == "perimeter"]
-    due = [u for u in due if u.hour + 24 <= outcome.until and u.hour - u.scene.outlines[-1].hour < 120]
+    due = [update for update in updates if update.hour + 24 <= outcome.until]
     chosen = {due[n].hour for n in rng.permutation(len(due))[:OCCASIONS_A_FIRE]}
     sums = np.zeros((len(SPANS), 4, 4))
     for (hour, _, scene), states in zip(updates, _states(updates, models, rng), strict=True):
@@ -87,32 +83,19 @@ def best_weights(sums: np.ndarray) -> np.ndarray:
 def main() -> None:
     arguments = parser_of(__doc__).parse_args()
     sets, work, rng = FireSets(arguments.data), arguments.work, np.random.default_rng(0)
-    for name, count in FIRES_A_SET.items():
-        if name == "fires":
-            fires = list(sets.mapped)
-        else:
-            fires = [
-                fire for fire, case in cases_of(sets, name, work).items() if len(case.records[0].grown) >= 8
-            ]
-        total = np.zeros((len(SPANS), 4, 4))
-        for fire in rng.permutation(fires)[:count].tolist():
-            if name == "fires":
-                steps = group_steps(read(sets.mapped[fire]).perimeters)
-            else:
-                steps = fire_steps(Store(work / f"{name}-observations"), fire)
-            total += products(steps, lineup_of_fold(work, sets.fold(fire)).models, rng)
-        rows = {}
-        for span, sums in zip(SPANS, total, strict=True):
-            weights = best_weights(sums)
-            rows[f"{name}, {span}"] = (
-                {
-                    f"skill of {model}": skill(only, sums)
-                    for model, only in zip(MODELS, np.eye(3), strict=True)
-                }
-                | dict(zip(MODELS, weights, strict=True))
-                | {"skill of the blend": skill(weights, sums)}
-            )
-        show(rows)
+    total = np.zeros((len(SPANS), 4, 4))
+    for fire in rng.permutation(list(sets.mapped))[:FIRES].tolist():
+        steps = group_steps(read(sets.mapped[fire]).perimeters)
+        total += products(steps, lineup_of_fold(work, sets.fold(fire)).models, rng)
+    rows = {}
+    for span, sums in zip(SPANS, total, strict=True):
+        weights = best_weights(sums)
+        rows[span] = (
+            {f"skill of {model}": skill(only, sums) for model, only in zip(MODELS, np.eye(3), strict=True)}
+            | dict(zip(MODELS, weights, strict=True))
+            | {"skill of the blend": skill(weights, sums)}
+        )
+    show(rows)
 
 
 if __name__ == "__main__":

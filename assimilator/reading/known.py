@@ -102,7 +102,7 @@ def _had_ended(record: FireRecord, time: datetime) -> bool:
 
 
 def _earlier(store: Store, record: FireRecord, time: datetime) -> KnownFire | None:
-    first_step = store.read(archive.path_of(record.id, "steps"), 0, 1, ["time"]).get("time", [])
+    first_step = store.read(archive.path_of(record.id, "steps"), 0, 1, ["time"]).get("time", np.empty(0))
     if not len(first_step) or to_datetime(first_step[0]) > time:
         return None
     if not record.forecasts:

@@ -88,7 +88,7 @@ def contents_of(store: Store, row: int) -> dict[Tile, int]:
 
 
 def newest_time(store: Store) -> datetime | None:
-    times = store.read(PATH, -1, None, ["init_time"]).get("init_time", [])
+    times = store.read(PATH, -1, None, ["init_time"]).get("init_time", np.empty(0))
     return to_datetime(times[0]) if len(times) else None
 
 

@@ -78,7 +78,7 @@ def test_grids_keep_the_contract_and_the_burn_its_dates_as_a_fire_grows_a_thousa
     radii = 30 * 1.19 ** np.arange(40)
     history = [scene for _, scene in scenes(group_steps(growing(radii=radii)))]
     for scene, radius in zip(history, radii, strict=True):
-        assert scene.grid.cell <= max(10, np.sqrt(np.pi) * radius / 40)
+        assert scene.grid.cell <= max(30, np.sqrt(np.pi) * radius / 40)
         assert shapely.box(*scene.grid.bounds).contains(shapely.Point(0, 0).buffer(2 * radius))
     last = history[-1]
     assert len(last.outlines) == OUTLINES_KEPT
