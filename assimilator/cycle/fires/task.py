@@ -143,9 +143,10 @@ def advance(job: Job) -> Outcome | NeedsRasters:
         after, kind = observed
         mapped = entry.step.time if kind == "perimeter" else None
         errors, scores = fire.score(entry, after, mapped)
+        settled = fire.drop_retracted(entry, after) or mapped
         fire.update(entry, after, kind, errors)
         issue = fire.forecast(entry)
-        updates.append(Update(errors, scores, mapped, issue, fire.failures()))
+        updates.append(Update(errors, scores, settled, issue, fire.failures()))
         if issue and fire.seconds() > LONGEST_TASK_S:
             break
     return fire.outcome(updates)
@@ -188,6 +189,14 @@ class _Fire:
             scores += scored
             errors = {score.row["model"]: score.row["error_ha"] for score in scored}
         return errors, scores
+
+    def drop_retracted(self, entry: Entry, after: FireHistory) -> datetime | None:
+        """Forecasts from a burn that has been taken back cannot be scored. Returns until when they were issued."""
+        if self._known.retractions == after.retractions:
+            return None
+        until = entry.issue or entry.step.released
+        self._standing = [each for each in self._standing if each.issued >= until]
+        return until
 
     def update(self, entry: Entry, after: FireHistory, kind: ChangeKind, errors: Mapping[str, float]) -> None:
         before, self._known = self._known, after

@@ -89,11 +89,11 @@ def test_grids_keep_the_contract_and_the_burn_its_dates_as_a_fire_grows_a_thousa
 
 def test_the_grid_follows_hot_spots_and_keeps_them_until_their_ground_is_mapped():
     small, larger = Perimeter("a", at(0), disc(100)), Perimeter("a", at(300), disc(200))
-    run = Detections.of(to_datetime64(at(8)), [-119.96], [40.0])
+    run = Detections.of(to_datetime64(at(8)), [-119.92], [40.0])
     steps = group_steps([small, run, replace(small, time=at(200), time_basis="unchanged"), larger])
     first, hot, later, mapped = (scene for _, scene in scenes(steps))
     assert first.grid.bounds[2] < hot.hot_spots.x[0] < hot.grid.bounds[2] - 1000
-    assert (hot.grid.cell, hot.burnt.sum()) == (10, first.burnt.sum())
+    assert (hot.grid.cell, hot.burnt.sum()) == (30, first.burnt.sum())
     assert (later.hot_spots.x.size, mapped.hot_spots.x.size) == (1, 0)
 
 

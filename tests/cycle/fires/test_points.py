@@ -78,3 +78,13 @@ def test_a_lost_tracker_and_record_are_rebuilt_for_a_point(tmp_path):
     store = run_replay(tmp_path, Batch(incidents=(Incident("oak", at(9), -120.0, 40.0, reported_ha=50.0),)))
     assert [(id, fire["area_ha"]) for id, fire in catalog(store).items()] == [("oak", 50)]
     assert reading.issue_times(store, "oak") == [at(0), at(6), at(9)]
+
+
+def test_a_forecast_from_an_outline_of_pixels_is_not_scored_against_the_agencys_burn(tmp_path):
+    lon, lat = np.meshgrid(-120 + np.arange(3) * 0.004, 40 + np.arange(3) * 0.004)
+    heat = Detections.of(to_datetime64(at(5)), lon.ravel(), lat.ravel(), 9, 375, b"noaa20")
+    mapped = tuple(
+        Perimeter("oak", at(hour), disc(radius, east_m=700)) for hour, radius in ((12, 200), (20, 300))
+    )
+    store = run_replay(tmp_path / "store", Batch(mapped, heat, incidents=(OAK,)))
+    assert set(store.read("fires/oak/scores")["lead_hours"]) == {8}
