@@ -1,6 +1,6 @@
 """The automaton's sampler against the paper's, and the two streaming forms.
 
-python -m benchmarks.automaton_speed [SHARED]
+python -m benchmarks.automaton_speed DATA
 """
 
 import argparse
@@ -69,11 +69,11 @@ def streaming(paths: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("shared", type=Path, nargs="?", default=Path("../shared"))
-    shared = parser.parse_args().shared
+    parser.add_argument("data", type=Path, help="laid out as in docs/data.md")
+    data = parser.parse_args().data
     effective_samples("none")
     effective_samples("eof")
-    if paths := fire_files(shared)[::30]:
+    if paths := fire_files(data)[::30]:
         streaming(paths)
 
 

@@ -12,7 +12,7 @@ from assimilator.fitting.hurdle import fit_spatial
 from assimilator.fitting.hurdle_sample import Options, Sample, read_sample
 from assimilator.models.regional.fire_days.fitted import Fitted
 from benchmarks.hurdle_plain import fit_part
-from validation.hurdle_data import shared_folder
+from validation.hurdle_data import data_folder
 from validation.hurdle_simulation import draw_counts, simulate
 
 SIDES = (23, 45, 71, 141, 224)
@@ -61,7 +61,7 @@ def scale(rng: np.random.Generator) -> None:
 def main() -> None:
     rng = np.random.default_rng(0)
     fit_spatial(simulate(np.ones((8, 8), dtype=bool), rng))  # loads the compiled kernels
-    compare(read_sample(shared_folder(__doc__) / "data/regions/hurdle-paper/australia.csv", Options()), rng)
+    compare(read_sample(data_folder(__doc__) / "regions/hurdle-paper/australia.csv", Options()), rng)
     scale(rng)
 
 

@@ -1,6 +1,6 @@
 """The stored intervals of the automaton against a long chain on the exact posterior of a fire's history.
 
-    python -m validation.automaton_intervals [SHARED] [--fires N]
+    python -m validation.automaton_intervals DATA [--fires N]
 
 The filter makes a normal approximation at every perimeter. The chain makes none, and sees all frames at once.
 """
@@ -95,10 +95,10 @@ def chain(link, steps, frames, iterations, rng):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("shared", type=Path, nargs="?", default=Path("../shared"))
+    parser.add_argument("data", type=Path, help="laid out as in docs/data.md")
     parser.add_argument("--fires", type=int, default=4)
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
-    for path in rng.permutation(fire_files(arguments.shared))[: arguments.fires]:
+    for path in rng.permutation(fire_files(arguments.data))[: arguments.fires]:
         history = [scene for _, scene in zip(range(PERIMETERS), scenes_of(path), strict=False)]
         stored, exact, effective = compare(history, rng)
         print(f"{path.stem}: the chain has {effective:.0f} effective draws or more")

@@ -1,8 +1,8 @@
 """Refits the automaton's prior.
 
-    python -m validation.automaton_prior [SHARED] [--store STORE]... [--work DIR] [--out FILE] [--without NAME,...]
+    python -m validation.automaton_prior DATA [--store STORE]... [--work DIR] [--out FILE] [--without NAME,...]
 
-Without `--out` it replaces the packaged prior. The fires are SHARED/data/fires, one file each, and those of
+Without `--out` it replaces the packaged prior. The fires are DATA/fires, one file each, and those of
 each store, which bring hot spots and listings. `--without` names fires and sources.
 """
 
@@ -41,8 +41,8 @@ class Evidence:
     transitions: list[Transitions]  # for the paper's form, of the files alone
 
 
-def fire_files(shared: Path) -> list[Path]:
-    return sorted((shared / "data" / "fires").rglob("*.geojson"), key=lambda path: path.stem)
+def fire_files(data: Path) -> list[Path]:
+    return sorted((data / "fires").rglob("*.geojson"), key=lambda path: path.stem)
 
 
 def scenes_of(path: Path) -> Iterable[Scene]:
@@ -51,7 +51,7 @@ def scenes_of(path: Path) -> Iterable[Scene]:
 
 def parser_of(description: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("shared", type=Path, nargs="?", default=Path("../shared"))
+    parser.add_argument("data", type=Path, help="laid out as in docs/data.md")
     parser.add_argument("--store", type=Path, action="append", default=[])
     parser.add_argument(
         "--work", type=Path, help="Keeps the examples between runs, by the names of the stores."
@@ -59,9 +59,9 @@ def parser_of(description: str) -> argparse.ArgumentParser:
     return parser
 
 
-def evidence(shared: Path, stores: Sequence[Path], work: Path | None) -> list[Evidence]:
-    if not (paths := fire_files(shared)):
-        raise SystemExit(f"{shared}/data/fires holds no fires")
+def evidence(data: Path, stores: Sequence[Path], work: Path | None) -> list[Evidence]:
+    if not (paths := fire_files(data)):
+        raise SystemExit(f"{data}/fires holds no fires")
     sources = {FILES: ((path.stem, group_steps(read(path).perimeters), 0.0) for path in paths)}
     sources |= {store.name: _stored_fires(store) for store in stores}
     found = []
@@ -112,7 +112,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=prior.PACKAGED)
     parser.add_argument("--without", default="")
     arguments = parser.parse_args()
-    fires = evidence(arguments.shared, arguments.store, arguments.work)
+    fires = evidence(arguments.data, arguments.store, arguments.work)
     arguments.out.write_text(prior_text(fires, set(arguments.without.split(",")) - {""}))
     print(f"Use it with automaton.prior={arguments.out}")
 

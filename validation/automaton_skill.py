@@ -1,6 +1,6 @@
 """The automaton's skill on real fires, with and without its hidden process, under priors that never saw them.
 
-    python -m validation.automaton_skill [SHARED] [--store STORE]... [--work DIR] [--by fire|source]
+    python -m validation.automaton_skill DATA [--store STORE]... [--work DIR] [--by fire|source]
 
 Skill is the Brier skill over no growth, on unburnt ground, of the median fire that grew. It is scored on a
 weighted sample of each forecast's cells, given that the fire is alive. With `--work`, each fold's prior is kept.
@@ -64,7 +64,7 @@ def main() -> None:
     parser = parser_of(__doc__)
     parser.add_argument("--by", choices=("fire", "source"), default="fire")
     arguments = parser.parse_args()
-    fires = evidence(arguments.shared, arguments.store, arguments.work)
+    fires = evidence(arguments.data, arguments.store, arguments.work)
     with_heat = {each.fire for each in fires if each.collection != FILES}
     table = defaultdict(lambda: defaultdict(list))
     for label, names in folds_of(fires, arguments.by).items():

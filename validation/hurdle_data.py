@@ -24,25 +24,25 @@ CONTINENTS = {
 }
 
 
-def shared_folder(description: str | None) -> Path:
+def data_folder(description: str | None) -> Path:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"))
-    return parser.parse_args().shared
+    parser.add_argument("data", type=Path, help="laid out as in docs/data.md")
+    return parser.parse_args().data
 
 
-def load_history(shared: Path, region: str, last_year: int) -> History:
-    files = sorted((shared / "data/regions" / region).glob("modis_*.csv.gz"))
+def load_history(data: Path, region: str, last_year: int) -> History:
+    files = sorted((data / "regions" / region).glob("modis_*.csv.gz"))
     files = [file for file in files if int(file.name[6:10]) <= last_year]
-    batch = Batch.concatenate(map(read, [*files, shared / "data/regions/oni.ascii.txt"]))
+    batch = Batch.concatenate(map(read, [*files, data / "regions/oni.ascii.txt"]))
     return history_from(batch, BOXES[region], "fire_days")
 
 
-def stand_ins(shared: Path, last_year: int) -> dict[str, History]:
+def stand_ins(data: Path, last_year: int) -> dict[str, History]:
     """Fire days made up from each continent's real monthly burned area, whose seasons and anomalies they keep.
 
     A cell's rate of fire goes as a power of its burned fraction, with about 4 days in an average burning month.
     """
-    grid = read(shared / "data/regions/burned_area_2001_2020.nc").grids[0].data["burned_fraction"]
+    grid = read(data / "regions/burned_area_2001_2020.nc").grids[0].data["burned_fraction"]
     rng, found = np.random.default_rng(0), {}
     for name, (west, south, east, north) in CONTINENTS.items():
         box = grid.sel(lon=slice(west, east), lat=slice(south, north), time=slice(None, str(last_year)))

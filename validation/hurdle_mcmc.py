@@ -7,7 +7,7 @@ from assimilator.fitting.hurdle_sample import Options, Sample, read_sample
 from assimilator.inference.convergence import rhat
 from assimilator.inference.laplace import Posterior
 from benchmarks.hurdle_plain import part_terms
-from validation.hurdle_data import shared_folder
+from validation.hurdle_data import data_folder
 
 BOX = (98.0, -6.0, 107.0, 2.0)
 CHAINS, LEAPS = 16, 8
@@ -60,7 +60,7 @@ def discrepancies(sample: Sample, draws: int, rng: np.random.Generator) -> dict[
 
 
 def main() -> None:
-    sample = read_sample(shared_folder(__doc__) / "data/regions/hurdle-paper/indonesia.csv", Options(), BOX)
+    sample = read_sample(data_folder(__doc__) / "regions/hurdle-paper/indonesia.csv", Options(), BOX)
     print(f"{len(sample.counts)} cells, {(sample.counts > 0).sum()} with fire")
     for part, figures in discrepancies(sample, 1000, np.random.default_rng(0)).items():
         print(f"{part}: " + ", ".join(f"{name} {value:.3f}" for name, value in figures.items()))

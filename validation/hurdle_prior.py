@@ -11,7 +11,7 @@ from assimilator.models.regional.fire_days.counts import days_in
 from assimilator.models.regional.fire_days.prior import Coefficients, Prior
 from assimilator.models.regional.fire_days.regression import Design, Evidence, FilterState, Slopes
 from assimilator.models.regional.fire_days.seasons import Memory, regressors
-from validation.hurdle_data import load_history, shared_folder, stand_ins
+from validation.hurdle_data import data_folder, load_history, stand_ins
 
 SPREAD_TERMS = (
     *("intercept", "activity", "level", "month_after", "month_far", "novelty", "unseen"),
@@ -95,9 +95,9 @@ def fit_prior(histories: Mapping[str, History]) -> Prior:
 
 
 def main() -> None:
-    shared = shared_folder(__doc__)
-    real = {"Colombia": load_history(shared, "colombia", 2017), "Nepal": load_history(shared, "nepal", 2013)}
-    prior, path = fit_prior(real | stand_ins(shared, 2012)), Path(fire_days.__file__).with_name("prior.json")
+    data = data_folder(__doc__)
+    real = {"Colombia": load_history(data, "colombia", 2017), "Nepal": load_history(data, "nepal", 2013)}
+    prior, path = fit_prior(real | stand_ins(data, 2012)), Path(fire_days.__file__).with_name("prior.json")
     path.write_text(json.dumps({"source": SOURCE, **vars(prior)}, indent=1) + "\n")
     print(f"wrote {path}")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from assimilator.models.regional import History, RegionModel
 from assimilator.models.regional.fire_days import Climatology, Hurdle, HurdleDynamic
 from assimilator.verification.scores import rps
-from validation.hurdle_data import load_history, shared_folder, stand_ins
+from validation.hurdle_data import data_folder, load_history, stand_ins
 from validation.hurdle_prior import fit_prior
 
 WEATHER = {"temperature": "T2M", "relative_humidity": "RH2M", "precipitation": "PRECTOT"}
@@ -47,9 +47,9 @@ def report(title: str, history: History, first: int, models: dict[str, RegionMod
         )
 
 
-def with_district_weather(history: History, shared: Path) -> History:
+def with_district_weather(history: History, data: Path) -> History:
     """Last month's weather in the nearest district."""
-    table = pd.read_csv(shared / "data/regions/nepal/district_weather_monthly.csv.gz")
+    table = pd.read_csv(data / "regions/nepal/district_weather_monthly.csv.gz")
     table["DATE"] = pd.to_datetime(table["DATE"], format="mixed")
     wide = table.pivot_table(list(WEATHER.values()), "DATE", ["LAT", "LON"])
     rows = np.isin(wide.index.values.astype("datetime64[M]"), np.r_[history.periods[:1] - 1, history.periods])
@@ -61,10 +61,10 @@ def with_district_weather(history: History, shared: Path) -> History:
 
 
 def main() -> None:
-    shared, models = shared_folder(__doc__), {"hurdle": Hurdle(), "hurdle-dynamic": HurdleDynamic()}
-    colombia, nepal = load_history(shared, "colombia", 2022), load_history(shared, "nepal", 2017)
+    data, models = data_folder(__doc__), {"hurdle": Hurdle(), "hurdle-dynamic": HurdleDynamic()}
+    colombia, nepal = load_history(data, "colombia", 2022), load_history(data, "nepal", 2017)
     early = HurdleDynamic()
-    vars(early)["prior"] = fit_prior({"Colombia": colombia.between(0, 84)} | stand_ins(shared, 2006))
+    vars(early)["prior"] = fit_prior({"Colombia": colombia.between(0, 84)} | stand_ins(data, 2006))
     cases = {
         "Colombia 2010-2017, prior from before 2010": (colombia.between(0, 180), 84, early),
         "Colombia 2018-2022": (colombia, 180, HurdleDynamic()),
@@ -73,7 +73,7 @@ def main() -> None:
     for title, (history, first, dynamic) in cases.items():
         report(title, replace(history, indices={}), first, models | {"hurdle-dynamic": dynamic})
         report(f"{title}, with ONI", history, first, {"hurdle-dynamic": dynamic})
-    with_weather = with_district_weather(replace(nepal, indices={}), shared)
+    with_weather = with_district_weather(replace(nepal, indices={}), data)
     report("Nepal 2014-2017, with weather", with_weather, 24, models)
 
 

@@ -1,7 +1,7 @@
 """Tracks real fires from hot spots alone, and compares the result with the agency's perimeters."""
 
+import argparse
 import json
-import sys
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -31,9 +31,9 @@ def largest_fire(routing: Routing) -> list[Perimeter]:
     return max(fires, key=lambda perimeters: perimeters[-1].geometry.area)
 
 
-def thomas_perimeters(shared: Path) -> dict[datetime, shapely.MultiPolygon]:
+def thomas_perimeters(data: Path) -> dict[datetime, shapely.MultiPolygon]:
     """Those of the days that the hot spots cover."""
-    paths = sorted((shared / "data/thomas/perimeters").iterdir())
+    paths = sorted((data / "thomas/perimeters").iterdir())
     options = ReadOptions(timezone="America/Los_Angeles")
     found = [p for path in paths for p in files.read(path, options).perimeters if p.time_basis != "day"]
     return {perimeter.time: perimeter.geometry for perimeter in found}
@@ -44,9 +44,9 @@ def jaccard(detections: Detections, when: datetime, mapped: shapely.MultiPolygon
     return geometry.area_ha(tracked.intersection(mapped)) / geometry.area_ha(tracked.union(mapped))
 
 
-def fixed_sources(shared: Path) -> None:
+def fixed_sources(data: Path) -> None:
     """Hides the archive's flags, as a live feed does, and counts the fires that fixed sources then start."""
-    flagged = read(*(shared / f"data/regions/colombia/modis_{year}.csv.gz" for year in (2021, 2022)))
+    flagged = read(*(data / f"regions/colombia/modis_{year}.csv.gz" for year in (2021, 2022)))
     fixed = flagged[flagged.source_type > 0]
     places = set(zip(fixed.lon, fixed.lat, strict=True))
     routing = track(replace(flagged, source_type=np.full(len(flagged), -1, np.int8)))
@@ -61,11 +61,10 @@ def fixed_sources(shared: Path) -> None:
     )
 
 
-def main(shared: Path) -> None:
-    data = shared / "data"
+def main(data: Path) -> None:
     viirs, modis = read(data / "thomas/viirs.csv"), read(data / "thomas/modis.csv")
     both = Detections.concatenate([viirs, modis])
-    when, mapped = max(thomas_perimeters(shared).items(), key=lambda item: item[0])
+    when, mapped = max(thomas_perimeters(data).items(), key=lambda item: item[0])
     for name, detections in {"VIIRS and MODIS": both, "VIIRS": viirs, "MODIS": modis}.items():
         print(f"Thomas at {when:%Y-%m-%d %H:%M}, {name}: Jaccard {jaccard(detections, when, mapped):.3f}")
     cases = {
@@ -88,10 +87,12 @@ def main(shared: Path) -> None:
             "seconds": round(seconds, 2),
         }
         print(name, json.dumps(summary))
-    fixed_sources(shared)
+    fixed_sources(data)
     live = read(data / "formats/firms_viirs_24h.csv")
     print(f"South Asia, live VIIRS: {len(live)} rows start", *sorted(track(live).identities))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="laid out as in docs/data.md")
+    main(parser.parse_args().data)

@@ -6,7 +6,7 @@ from validation.tracking_accuracy import jaccard, largest_fire, read, thomas_per
 
 def test_thomas_from_hot_spots_alone_matches_the_agency(shared):
     detections = read(shared / "data/thomas/viirs.csv", shared / "data/thomas/modis.csv")
-    when, mapped = max(thomas_perimeters(shared).items(), key=lambda item: item[0])
+    when, mapped = max(thomas_perimeters(shared / "data").items(), key=lambda item: item[0])
     assert jaccard(detections, when, mapped) >= 0.75
 
 
