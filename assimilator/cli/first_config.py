@@ -29,6 +29,12 @@ _FOLDER = """\
 # kind = "folder"
 # path = "{inbox}"
 """
+_LEARNING = """\
+# What one fire teaches is carried to the next.
+# [learning]
+# enabled = true
+# start_from = "last-year"  # another store, whose lessons are copied once
+"""
 _HTTP = """\
 # The map, /healthz, /metrics and /api.
 [http]
@@ -73,9 +79,8 @@ def config_text(area: Box, store: str, compose: bool = False) -> str:
         'keep = ["blend"]  # the models whose maps are stored; all are scored\n'
     )
     folder = _FOLDER.format(inbox="/data/inbox" if compose else "inbox")
-    return "\n".join(
-        [opening, *map(_feed_table, kinds_for(area)), folder, _COMPOSE_CLOSING if compose else _HTTP]
-    )
+    closing = _COMPOSE_CLOSING if compose else _HTTP
+    return "\n".join([opening, *map(_feed_table, kinds_for(area)), folder, _LEARNING, closing])
 
 
 def _feed_table(kind: str) -> str:
