@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from shapely.affinity import translate
 
 from assimilator.cycle.fires.catalog import Catalog
-from assimilator.cycle.fires.record_cache import Records
+from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.storage.fires.record import FireRecord
 from state.writer import Writer
 
@@ -53,4 +53,4 @@ def crowd(folder, like: FireRecord, count: int):
                 )
                 record.save(commit)
         with writer.commit() as commit:
-            Catalog(writer, Records(writer)).write(commit, at_once=True)
+            Catalog(writer, RecordCache(writer)).write(commit, at_once=True)

@@ -21,7 +21,7 @@ from assimilator.fitting.across_fires import Case, chosen, corrections, losses_b
 from assimilator.models.scene import Scene
 from assimilator.models.spread.across_fires import spreads
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Teacher
+from assimilator.models.spread.across_fires.lessons import FireKey
 from assimilator.models.spread.across_fires.trials import Trial
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
@@ -35,13 +35,13 @@ class Recorder(Learner):
 
     def __init__(self, guidance: Guidance) -> None:
         super().__init__(guidance)
-        self.teacher, self.cases, self.cell_ha = guidance.teacher, list[Case](), dict[float, float]()
+        self.fire_key, self.cases, self.cell_ha = guidance.fire_key, list[Case](), dict[float, float]()
 
     def _learn(self, trial: Trial, scene: Scene, spans: tuple[float, ...], known: float) -> None:
         times = self._notes.course.first_hour or 0, trial.issued, known
         sample = trial.outcome(scene.outlines, spans)
         self.cases.append(
-            Case(self.teacher, trial.source, trial.daily, *times, sample, self.cell_ha[trial.issued])
+            Case(self.fire_key, trial.source, trial.daily, *times, sample, self.cell_ha[trial.issued])
         )
 
 
@@ -56,7 +56,7 @@ def stored_forecasts(store: Store, fire: FireRecord) -> Iterator[tuple[float, tu
 def cases_of(store: Store, fire: FireRecord) -> list[Case]:
     steps, forecasts = archive.fire_steps(store, fire.id), dict(stored_forecasts(store, fire))
     guide: dict[int, tuple[Course, Correction]] = {}
-    recorder = Recorder(Guidance(Teacher(fire.id, fire.lon, fire.lat), Notes(), guide))
+    recorder = Recorder(Guidance(FireKey(fire.id, fire.lon, fire.lat), Notes(), guide))
     course, known = Course(daily=any(step.reissue for step in steps)), history.FireHistory()
     for number, step in enumerate(steps):
         before, course, (known, _) = known, course.after(step), history.learn(known, step)
@@ -73,17 +73,17 @@ def cases_of(store: Store, fire: FireRecord) -> list[Case]:
 def figures(cases: Sequence[Case], given: Sequence[Correction]) -> str:
     """The median fire's Brier skill, burned over stated, and the worst reliability bin."""
     daily = any(case.daily for case in cases)
-    errors: dict[Teacher, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    counts: dict[Teacher, np.ndarray] = defaultdict(lambda: np.zeros((3, reliability.BINS)))
+    errors: dict[FireKey, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    counts: dict[FireKey, np.ndarray] = defaultdict(lambda: np.zeros((3, reliability.BINS)))
     for case, correction in zip(cases, given, strict=True):
         if case.daily == daily:
             log_odds, burned, cells = case.sample
             chance = expit(correction.of_log_odds(log_odds))
-            errors[case.teacher] += (
+            errors[case.fire_key] += (
                 case.cell_ha * np.array([chance**2 - 2 * chance * burned + burned, burned]) @ cells
             )
             which = np.digitize(chance, reliability.EDGES[1:-1])
-            counts[case.teacher] += [
+            counts[case.fire_key] += [
                 np.bincount(which, cells * v, reliability.BINS) for v in (1, chance, burned)
             ]
     skills = [1 - error / growth for error, growth in errors.values() if growth]
@@ -104,7 +104,7 @@ def report(by_source: Mapping[str, Sequence[Case]], fit: bool) -> spreads.Spread
         *[("all mapped", mapped)] * bool(mapped),
     ]:
         cases, learnt = ([item for source in sources for item in part[source]] for part in (by_source, given))
-        fires = len({case.teacher for case in cases})
+        fires = len({case.fire_key for case in cases})
         print(
             f"{name:14}{fires:4} fires {figures(cases, [Correction()] * len(cases))} | {figures(cases, learnt)}"
         )

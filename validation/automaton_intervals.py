@@ -32,11 +32,11 @@ LEAPS, LEAP = 5, 0.3
 def compare(history, rng, iterations=ITERATIONS):
     """(mean and ends, transition) by the filter and by the chain, and the chain's least effective sample size."""
     form = FilteredForm.of("probit", prior.load(prior.PACKAGED, "probit"), "stretches")
-    belief, unconditioned, steps, frames = form.pooled, form.pooled, [], []
+    posterior, unconditioned, steps, frames = form.pooled, form.pooled, [], []
     for before, after in pairwise(history):
         cells, rows = form.evidence(as_mapped(before, len(before.outlines)), after, rng)
         middle = (before.hour + after.hour) / 2
-        belief = form.expect(belief, cells).given(form.link, rows, middle)
+        posterior = form.expect(posterior, cells).given(form.link, rows, middle)
         steps.append(form.expect(unconditioned, cells))
         unconditioned = replace(steps[-1].belief, hour=middle)
         frames.append(rows)
@@ -44,7 +44,7 @@ def compare(history, rng, iterations=ITERATIONS):
     steps.append(form.expect(unconditioned, setting.cells))
     facing = form.facing(setting, states_within(setting, scene, scene.hour))
     stored = transition_intervals(
-        form.link, facing, *form.coefficients(form.expect(belief, setting.cells)), rng
+        form.link, facing, *form.coefficients(form.expect(posterior, setting.cells)), rng
     )
     last = chain(form.link, steps, frames, iterations, rng)
     draws = form.stated(last)

@@ -88,12 +88,12 @@ class Agreement:
     ratios: np.ndarray  # of the streamed standard deviations to those
 
     @classmethod
-    def of(cls, belief: FilterState, draws: np.ndarray, advances: list[Advance]) -> "Agreement":
+    def of(cls, posterior: FilterState, draws: np.ndarray, advances: list[Advance]) -> "Agreement":
         """Leaves out coefficients whose input was missing, which would agree for nothing."""
         used = np.any([advance.design.loading.any(axis=0) for advance in advances], axis=0)
-        sd = np.sqrt(belief.covariance.diagonal() * belief.rate / (belief.shape - 1))
+        sd = np.sqrt(posterior.covariance.diagonal() * posterior.rate / (posterior.shape - 1))
         return cls(
-            ((belief.mean - draws.mean(axis=0)) / draws.std(axis=0))[used], (sd / draws.std(axis=0))[used]
+            ((posterior.mean - draws.mean(axis=0)) / draws.std(axis=0))[used], (sd / draws.std(axis=0))[used]
         )
 
 

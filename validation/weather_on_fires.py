@@ -42,7 +42,7 @@ def errors_of(perimeter_file: Path, weather_file: Path, priors: Path) -> NDArray
     issues = sorted(read(weather_file).weather, key=lambda issue: issue.issued)
     prior = Prior.load(priors / f"without-{perimeters[0].origin}.json")
     mapped = [scene for kind, scene in scenes(group_steps(perimeters)) if kind == "perimeter"]
-    beliefs, rows = dict.fromkeys(MODES, FilterState.initial(mapped[0].hour)), []
+    posteriors, rows = dict.fromkeys(MODES, FilterState.initial(mapped[0].hour)), []
     for before, after in pairwise(mapped):
         outcome = before.grid.mask(after.outlines[-1].shape)
         chosen = cells.sample(before, outcome, 800, rng)
@@ -50,8 +50,10 @@ def errors_of(perimeter_file: Path, weather_file: Path, priors: Path) -> NDArray
         for mode, ahead in MODES.items():
             scene = replace(before, weather=known_by(issues, before.hour, ahead))
             evidence = evidence_of(scene, prior, chosen, burned, after.hour)
-            logits.append(evidence.offset + evidence.design @ list(beliefs[mode].coefficients({}).values()))
-            beliefs[mode] = beliefs[mode].aged(after.hour).updated(evidence)
+            logits.append(
+                evidence.offset + evidence.design @ list(posteriors[mode].coefficients({}).values())
+            )
+            posteriors[mode] = posteriors[mode].aged(after.hour).updated(evidence)
         wind = evidence.design[:, list(COEFFICIENTS).index("wind")]
         logits += [logits[-1] + (weight - prior.effects["wind"]) * wind for weight in WIND_WEIGHTS]
         if scene.weather is not None and 3 <= after.hour - before.hour <= 72:

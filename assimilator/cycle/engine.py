@@ -53,7 +53,7 @@ class Engine:
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:
-        """Workloads change their books before a commit lands, so after a failed one they are read anew."""
+        """Workloads change their records before a commit lands, so after a failed one they are read anew."""
         try:
             with self.writer.commit() as commit:
                 yield commit
@@ -187,6 +187,6 @@ class Engine:
 
     def _fail(self, workload: str, subject: str, cause: str) -> None:
         log.warning("task failed", extra={"subject": subject, "cause": cause})
-        books = self.workloads[workload]
+        owner = self.workloads[workload]
         with self.commit() as commit:
-            books.fail(subject, cause, commit)
+            owner.fail(subject, cause, commit)

@@ -1,4 +1,4 @@
-"""The cycle for one fire in the caller's own thread. The replay's workload keeps its books, in memory."""
+"""The cycle for one fire in the caller's own thread. It runs the replay's workload on a store in memory."""
 
 import warnings
 from collections.abc import Iterator, Mapping

@@ -11,7 +11,7 @@ from state.writer import Commit
 
 
 class Workload(Protocol):
-    """Keeps the books of its subjects on the writer's thread, and hands their computing to dask.
+    """Keeps its subjects' records on the writer's thread, and hands their computing to dask.
 
     Whatever it remembers it also commits: after a failed commit the engine builds a new workload from the store.
     In a replay `now` is the time of the newest observation, or `--until`.
@@ -37,6 +37,11 @@ class Workload(Protocol):
 
     def tidy(self, now: datetime, commit: Commit) -> None:
         """Housekeeping: about once a second, and before the engine stops."""
+
+
+def short_cause(cause: str) -> str:
+    """A failure as a record keeps it: on one line, and of bounded length."""
+    return " ".join(cause.split())[:300]
 
 
 def newest_time(batch: Batch) -> datetime | None:

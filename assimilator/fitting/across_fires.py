@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Sample, Teacher, terms_of
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, Sample, terms_of
 from assimilator.models.spread.across_fires.memory import Memory
 from assimilator.models.spread.across_fires.spreads import Spreads
 
@@ -18,7 +18,7 @@ FACTOR = 2.0  # each spread is tried at this many times the guess, and at its in
 
 
 class Case(NamedTuple):
-    teacher: Teacher
+    fire_key: FireKey
     source: str
     daily: bool
     first_hour: float
@@ -32,22 +32,22 @@ def corrections(cases: Sequence[Case], spreads: Spreads) -> list[Correction]:
     """What each forecast would have been given. `cases` are in order of issue."""
     memory, given = Memory(spreads=spreads), []
     for case in cases:
-        given.append(memory.correction(case.teacher, case.source, case.daily, case.first_hour, case.issued))
+        given.append(memory.correction(case.fire_key, case.source, case.daily, case.first_hour, case.issued))
         terms = terms_of(case.sample, given[-1])
-        memory.add(Lesson(case.teacher, case.source, case.daily, case.issued, case.known, terms))
+        memory.add(Lesson(case.fire_key, case.source, case.daily, case.issued, case.known, terms))
     return given
 
 
 def log_loss(cases: Sequence[Case], given: Sequence[Correction]) -> float:
     """Of the forecasts scored daily, if there are any. A fire weighs by the root of its own loss."""
     daily = any(case.daily for case in cases)
-    sums: dict[Teacher, NDArray] = defaultdict(lambda: np.zeros(2))
+    sums: dict[FireKey, NDArray] = defaultdict(lambda: np.zeros(2))
     for case, correction in zip(cases, given, strict=True):
         if case.daily == daily:
             log_odds, burned, cells = case.sample
             corrected = correction.of_log_odds(log_odds)
             usual = cells @ (np.logaddexp(0, log_odds) - burned * log_odds)
-            sums[case.teacher] += cells @ (np.logaddexp(0, corrected) - burned * corrected), usual
+            sums[case.fire_key] += cells @ (np.logaddexp(0, corrected) - burned * corrected), usual
     loss, usual = np.array(list(sums.values())).T
     return float((loss / np.sqrt(usual + 1)).sum() / (usual / np.sqrt(usual + 1)).sum())
 

@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Mapping
 
-from assimilator.cycle.fires.record_cache import Records
+from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.storage.fires.record import FireRecord
 from state.store import CATALOG, CURRENT_CATALOG, Store
 from state.writer import Commit
@@ -18,7 +18,7 @@ _BEFORE_ID = b'{"type":"Feature","id":"'
 class Catalog:
     """Rewriting either file costs in proportion to its fires, so it trails their commits in proportion."""
 
-    def __init__(self, store: Store, records: Records) -> None:
+    def __init__(self, store: Store, records: RecordCache) -> None:
         self._store, self._records = store, records
         self._features: dict[str, bytes] = {}
         self._at_rest: set[str] = set()  # ended fires that need be in the whole catalog only

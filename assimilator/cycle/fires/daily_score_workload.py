@@ -1,4 +1,4 @@
-"""Keeps the books of the daily scores, which are worked out from the store, apart from the cycle."""
+"""Schedules and stores the daily scores, which are worked out from the store, apart from the cycle."""
 
 import logging
 from bisect import bisect_right

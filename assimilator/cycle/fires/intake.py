@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple, cast
 
 from assimilator.cycle.fires import release_times
-from assimilator.cycle.fires.record_cache import Records
+from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.cycle.fires.schedule import Schedule
 from assimilator.storage import hot_spot_archive, set_aside
 from assimilator.storage.fires import archive
@@ -44,7 +44,7 @@ class _Planned(NamedTuple):
 class Intake:
     """Adds to the workload's records, and returns those that it changed, unsaved."""
 
-    def __init__(self, store: Store, records: Records, options: TrackingOptions, live: bool) -> None:
+    def __init__(self, store: Store, records: RecordCache, options: TrackingOptions, live: bool) -> None:
         self._store, self._records, self._live = store, records, live
         self.rasters = Rasters(store)
         self.polls = Polls(store)

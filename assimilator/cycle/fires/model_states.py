@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from numpy.random import Generator
 
+from assimilator.cycle.workload import short_cause
 from assimilator.models.interface import AnyFireModel, FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 from assimilator.storage.fires.product import check
@@ -27,7 +28,7 @@ class ModelState:
         """The next try is a cold start. After a few failures each rest is twice the last."""
         failures = max(self.failures + 1, at_least)
         rest = min(2 ** (failures - PROMPT_RETRIES), LONGEST_REST) if failures >= PROMPT_RETRIES else 0
-        return ModelState(self.options, None, failures, " ".join(cause.split())[:300], rest)
+        return ModelState(self.options, None, failures, short_cause(cause), rest)
 
 
 def states_for(models: Mapping[str, AnyFireModel], saved: Mapping[str, ModelState]) -> dict[str, ModelState]:

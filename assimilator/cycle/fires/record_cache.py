@@ -12,7 +12,7 @@ from state.writer import Commit
 MOST_ENDED, FEWEST_ENDED = 500, 200
 
 
-class Records(dict[str, FireRecord]):
+class RecordCache(dict[str, FireRecord]):
     def __init__(self, store: Store) -> None:
         self._store = store
         self.is_partial = store.get(CURRENT) is not None

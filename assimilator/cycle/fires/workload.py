@@ -1,4 +1,4 @@
-"""Keeps the books of single fires."""
+"""Schedules and stores the work on single fires."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from assimilator.cycle.fires.catalog import Catalog
 from assimilator.cycle.fires.intake import Intake
 from assimilator.cycle.fires.learning.coordinator import Learning
 from assimilator.cycle.fires.model_set import ModelSet
-from assimilator.cycle.fires.record_cache import Records
+from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.cycle.fires.retention import Retention
 from assimilator.storage.fires.record import FireRecord
 from assimilator.tracking import TrackingOptions
@@ -59,7 +59,7 @@ class FireWorkload:
             policy,
             listeners,
         )
-        self.records = Records(store)
+        self.records = RecordCache(store)
         self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
         self._catalog = Catalog(store, self.records)
         self._learning = Learning(store, model_set, live, reissues=reissue_until is not None)

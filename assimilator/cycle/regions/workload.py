@@ -1,4 +1,4 @@
-"""Keeps the books of regions. A subject is one model of one region: `region/target/model`."""
+"""Schedules and stores the work on regions. A subject is one model of one region: `region/target/model`."""
 
 import logging
 import time
@@ -13,6 +13,7 @@ import numpy as np
 from assimilator import plugins
 from assimilator.cycle.regions import closed_periods, notes, task
 from assimilator.cycle.regions.options import RegionOptions
+from assimilator.cycle.workload import short_cause
 from assimilator.models.regional import RegionModel, Target
 from assimilator.storage.regions import archive
 from assimilator.storage.regions.aggregation import Region
@@ -137,7 +138,7 @@ class RegionWorkload:
         else:
             commit.put(it.path("checkpoints"), outcome.checkpoint)
         failures = len(outcome.causes) + (0 if outcome.rows else it.progress.failures)
-        cause = _short(outcome.causes[-1]) if outcome.causes else ""
+        cause = short_cause(outcome.causes[-1]) if outcome.causes else ""
         if cause:
             log.warning("model failed", extra={"subject": subject, "cause": cause})
         it.save(Progress(outcome.tried, outcome.standing, failures, cause), commit)
@@ -150,7 +151,7 @@ class RegionWorkload:
             self._resting[it], standing = it.opened.record.closed[it.target], None
         if failures > 1:  # a worker may die once through no fault of the model's
             commit.delete(it.path("checkpoints"))
-        it.save(Progress(it.progress.tried, standing, failures, _short(cause)), commit)
+        it.save(Progress(it.progress.tried, standing, failures, short_cause(cause)), commit)
 
     def tidy(self, now: datetime, commit: Commit) -> None:
         for opened in self._regions:
@@ -223,7 +224,3 @@ def _take_stock(opened: OpenRegion) -> None:
                 opened.earliest[target] = max(observed[0], before) + 1
     modelled = {target for target, _ in model_names(opened.options)}
     opened.record.note = notes.note_on(opened.region, modelled, opened.record.closed, opened.earliest)
-
-
-def _short(cause: str) -> str:
-    return " ".join(cause.split())[:300]

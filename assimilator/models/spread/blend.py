@@ -16,7 +16,7 @@ SHIPPED_WEIGHTS = {"persistence": 0.005, "level-set": 0.02, "automaton": 0.265, 
 REASONS = ("factor_growth", "factor_heat", "factor_weather", "factor_containment", "alive", "weather_hours")
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
-EAGERNESS = 1.5
+LEARNING_RATE = 1.5
 # Quiet days favour the quietest model, and do not show that a run cannot follow.
 MOST_GAIN = 3.0
 
@@ -66,7 +66,7 @@ def weights_of(record: Record, names: tuple[str, ...]) -> dict[str, float]:
     """The shipped weights, raised or lowered by each model's error relative to that of their mixture."""
     shipped = np.array([SHIPPED_WEIGHTS[name] for name in names])
     errors = np.array([record.errors.get(name, 0.0) for name in names]) + 1e-9
-    gain = EAGERNESS * record.steps * np.log(np.average(errors, weights=shipped) / errors)
+    gain = LEARNING_RATE * record.steps * np.log(np.average(errors, weights=shipped) / errors)
     weights = shipped * np.exp(gain.clip(-2 * MOST_GAIN, MOST_GAIN))
     return dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
 

@@ -5,7 +5,7 @@ import shapely
 
 from assimilator.cycle.fires import record_cache
 from assimilator.cycle.fires.intake import TRACKER
-from assimilator.cycle.fires.record_cache import Records
+from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.models.spread.persistence import Persistence
 from assimilator.service import integrity
 from assimilator.tracking import TrackingOptions, dormant, tracker
@@ -63,7 +63,7 @@ def test_fires_that_were_left_out_come_back_as_if_they_had_stayed(tmp_path, expe
     store = run_replay(
         tmp_path, Batch((mapped("far", 400 * DAY, -116),)), model_set(persistence=Persistence())
     )
-    kept, listed = Records(store), FireList(store)
+    kept, listed = RecordCache(store), FireList(store)
     assert (len(kept), kept.left_out) == (3, {"retired": 6})
     assert len(checkpoint.loads(store.get(TRACKER))["fire_ends"]) == 2
     assert {f["id"] for f in store.json(CURRENT_CATALOG)["features"]} == {"far", "old-3-2025"}

@@ -12,7 +12,7 @@ from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.replay import Plan, take_in
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Sample, Teacher, terms_of
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, Sample, terms_of
 from assimilator.models.spread.across_fires.memory import Memory
 from assimilator.models.spread.across_fires.posterior import Posterior, region_of
 from assimilator.models.spread.across_fires.spreads import Spreads, shipped
@@ -24,7 +24,7 @@ from tests.support import at, growing
 
 LOG_ODDS = np.linspace(-7, 2, 40)
 CELLS = 200 * np.exp(-LOG_ODDS / 2)
-NEWCOMER = Teacher("new", -121.0, 41.0)
+NEWCOMER = FireKey("new", -121.0, 41.0)
 WIDE = Spreads(0.25, 0.1, 0.1, 0.04, 0.3, 0.12, 1.2, 0.25, 6.0, 200.0)
 FAST = (1500, 2500, 3700, 5100)
 FRONT = ModelSet.named(["front"], {"front": {"members": 2}})
@@ -33,7 +33,7 @@ FRONT = ModelSet.named(["front"], {"front": {"members": 2}})
 def lesson(fire, hour, needed, lon=-122.0, source="agency", burned=None):
     burned = expit(needed.of_log_odds(LOG_ODDS)) if burned is None else burned
     terms = terms_of(Sample(LOG_ODDS, burned, CELLS), needed)
-    return Lesson(Teacher(str(fire), lon, 41.0), source, False, hour - 24, hour, terms)
+    return Lesson(FireKey(str(fire), lon, 41.0), source, False, hour - 24, hour, terms)
 
 
 def given(lessons, hour=2000.0, fire=NEWCOMER):
@@ -82,7 +82,7 @@ def test_steps_from_the_correction_that_stood_find_the_one_that_is_needed():
     needed, memory = Correction(0.9, -0.2), Memory(spreads=WIDE)
     sample = Sample(LOG_ODDS, expit(needed.of_log_odds(LOG_ODDS)), CELLS)
     for n in range(600):
-        fire, hour = Teacher(str(n // 5), -122.0, 41.0), 5.0 * n
+        fire, hour = FireKey(str(n // 5), -122.0, 41.0), 5.0 * n
         stood = memory.correction(fire, "agency", False, hour, hour)
         memory.add(Lesson(fire, "agency", False, hour, hour + 1, terms_of(sample, stood)))
     assert stood == pytest.approx(needed, abs=0.08)
@@ -90,7 +90,7 @@ def test_steps_from_the_correction_that_stood_find_the_one_that_is_needed():
 
 def test_only_earlier_lessons_of_other_fires_of_the_source_count():
     hot = Correction(1.0, 0)
-    own = lesson("new", 500.0, hot)._replace(teacher=NEWCOMER)
+    own = lesson("new", 500.0, hot)._replace(fire_key=NEWCOMER)
     assert given([own, lesson(1, 2000.0, hot), lesson(2, 500.0, hot, source="other")]) == (0, 0)
 
 

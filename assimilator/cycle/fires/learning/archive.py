@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from assimilator.cycle.fires.learning.learner import Notes
-from assimilator.models.spread.across_fires.lessons import Lesson, Teacher
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
 from state import checkpoint
 from state.store import Store
 from state.writer import Commit
@@ -57,12 +57,12 @@ def _parsed(content: bytes | None, name: str) -> list[Lesson]:
         return []
 
 
-def _lesson(teacher: list, source: str, daily: bool, issued: float, known: float, terms: list) -> Lesson:
-    fire, lon, lat = teacher
+def _lesson(fire_key: list, source: str, daily: bool, issued: float, known: float, terms: list) -> Lesson:
+    fire, lon, lat = fire_key
     if (
         len(terms) != 6
         or not all(map(math.isfinite, (lon, lat, issued, known, *terms)))
         or min(terms[:2]) < 0
     ):
         raise ValueError(f"a lesson of {fire} is not sound")
-    return Lesson(Teacher(str(fire), lon, lat), str(source), bool(daily), issued, known, tuple(terms))
+    return Lesson(FireKey(str(fire), lon, lat), str(source), bool(daily), issued, known, tuple(terms))

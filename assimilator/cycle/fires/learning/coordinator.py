@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from assimilator.cycle.fires.learning import archive
 from assimilator.cycle.fires.learning.learner import MODEL, Guidance, Learnt
-from assimilator.cycle.fires.learning.replay_order import Turns
+from assimilator.cycle.fires.learning.replay_order import ReplayOrder
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.task import Job
 from assimilator.cycle.fires.task_input import MOST_STEPS_A_TASK, PLAIN_TRIES
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Teacher
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
 from assimilator.models.spread.across_fires.memory import Memory
 from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, StoreError
@@ -28,7 +28,7 @@ class Learning:
         self._is_on = model_set.learning.enabled and MODEL in model_set.models
         self._takes_turns = self._is_on and not live
         self._memory = Memory(archive.read_lessons(store) if self._is_on else ())
-        self._turns: Turns | None = None
+        self._order: ReplayOrder | None = None
         self._old_store = model_set.learning.start_from if self._is_on else None
         self._inherited = self._read_old_store()
 
@@ -40,26 +40,26 @@ class Learning:
 
     def expect(self) -> None:
         """A fire has been given new steps."""
-        self._turns = None
+        self._order = None
 
     def ready(self, waiting: list[FireRecord]) -> Iterable[str]:
         """Those that need no lesson that another has yet to give, in the same order."""
         if not self._takes_turns:
             return [fire.id for fire in waiting]
-        if self._turns is None:
-            self._turns = Turns(self._store, waiting)
+        if self._order is None:
+            self._order = ReplayOrder(self._store, waiting)
             for fire in waiting:
                 self.moved(fire)
-        turns = self._turns
+        turns = self._order
         return (fire.id for fire in waiting if turns.may_run(fire))
 
     def free_steps(self, fire: FireRecord) -> int:
-        return self._turns.free_steps(fire, MOST_STEPS_A_TASK) if self._turns else MOST_STEPS_A_TASK
+        return self._order.free_steps(fire, MOST_STEPS_A_TASK) if self._order else MOST_STEPS_A_TASK
 
     def guided(self, fire: FireRecord, job: Job) -> Job:
         if not self._is_on or fire.done < fire.published:
             return job
-        teacher = Teacher(fire.id, round(fire.lon, 4), round(fire.lat, 4))
+        fire_key = FireKey(fire.id, round(fire.lon, 4), round(fire.lat, 4))
         notes, steps = archive.read_notes(self._store, fire.id), {}
         course = replace(notes.course, daily=notes.course.daily or self._reissues)
         if course.first_hour is None and fire.done:  # it began with learning off
@@ -69,10 +69,10 @@ class Learning:
             if entry.issue and course.first_hour is not None:
                 hour = entry.issue.timestamp() / 3600
                 correction = self._memory.correction(
-                    teacher, course.source, course.daily, course.first_hour, hour
+                    fire_key, course.source, course.daily, course.first_hour, hour
                 )
             steps[entry.number] = course, correction
-        return replace(job, guidance=Guidance(teacher, notes, steps))
+        return replace(job, guidance=Guidance(fire_key, notes, steps))
 
     def finish(self, fire: FireRecord, learnt: Learnt | None, commit: Commit) -> None:
         if learnt and learnt.notes:
@@ -82,8 +82,8 @@ class Learning:
 
     def moved(self, fire: FireRecord) -> None:
         """No fire waits for one whose tasks keep failing."""
-        if self._turns:
-            self._turns.moved(fire, fire.failures.get("task", {}).get("count", 0) >= PLAIN_TRIES)
+        if self._order:
+            self._order.moved(fire, fire.failures.get("task", {}).get("count", 0) >= PLAIN_TRIES)
 
     def _add(self, lessons: Iterable[Lesson], commit: Commit) -> None:
         archive.add_lessons(commit, [lesson for lesson in lessons if self._memory.add(lesson)])

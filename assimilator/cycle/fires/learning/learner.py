@@ -11,7 +11,7 @@ from assimilator.inference.random_streams import rng_for
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Scene
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Teacher, terms_of
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, terms_of
 from assimilator.models.spread.across_fires.memory import DAY
 from assimilator.models.spread.across_fires.trials import DAILY_SPANS, Trial, trial_of
 from assimilator.storage.fires.steps import Step, is_mapping
@@ -52,7 +52,7 @@ class Notes:
 
 
 class Guidance(NamedTuple):
-    teacher: Teacher
+    fire_key: FireKey
     notes: Notes
     steps: Mapping[int, tuple[Course, Correction]]  # by number
 
@@ -90,7 +90,7 @@ class Learner:
         }
         if not any(due.values()):
             return
-        rng = rng_for(self._guidance.teacher.fire, "trial", hour)
+        rng = rng_for(self._guidance.fire_key.fire, "trial", hour)
         trial = trial_of(chance, scene, hour, notes.course.source, self.correction, rng)
         new = [replace(trial, daily=daily) for daily, is_due in due.items() if is_due] if trial else []
         day = hour // DAY if due[True] else notes.tried_day
@@ -122,5 +122,5 @@ class Learner:
         assert self._guidance is not None
         terms = terms_of(trial.outcome(scene.outlines, spans), trial.stood)
         self._lessons.append(
-            Lesson(self._guidance.teacher, trial.source, trial.daily, trial.issued, known, terms)
+            Lesson(self._guidance.fire_key, trial.source, trial.daily, trial.issued, known, terms)
         )

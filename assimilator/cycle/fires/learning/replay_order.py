@@ -21,7 +21,7 @@ class _Timetable(NamedTuple):
     sources: frozenset[str]
 
 
-class Turns:
+class ReplayOrder:
     """The fire that is furthest behind waits for no other, so some fire can always run."""
 
     def __init__(self, store: Store, fires: Iterable[FireRecord]) -> None:

@@ -131,7 +131,7 @@ class HurdleDynamic:
         )
 
     def _priors(self, history: History) -> tuple[FilterState, FilterState]:
-        return self.prior.beliefs(2 * len(history.covariates))
+        return self.prior.filter_states(2 * len(history.covariates))
 
     def _fingerprint(self, history: History, months: int) -> int:
         names = sorted(history.covariates), sorted(history.indices)

@@ -36,11 +36,13 @@ class Prior:
     def spread_terms(self) -> list[str]:
         return list(self.coefficients["concentration"])
 
-    def beliefs(self, covariates: int) -> tuple[FilterState, FilterState]:
+    def filter_states(self, covariates: int) -> tuple[FilterState, FilterState]:
         """Of occurrence and of the count. Covariates come after the mean's own terms, and start at 0."""
-        return self._belief(["occurrence"], covariates), self._belief(["count", "concentration"], covariates)
+        return self._filter_state(["occurrence"], covariates), self._filter_state(
+            ["count", "concentration"], covariates
+        )
 
-    def _belief(self, parts: list[str], covariates: int) -> FilterState:
+    def _filter_state(self, parts: list[str], covariates: int) -> FilterState:
         def vector(coefficients: Coefficients) -> Floats:
             return widened([value for part in parts for value in coefficients[part].values()], 0)
 

@@ -12,7 +12,7 @@ MOST_SURPRISE = 6.0  # growth counts as at most so many times the stated growth 
 _FEW_CELLS = 10.0
 
 
-class Teacher(NamedTuple):
+class FireKey(NamedTuple):
     """A fire. Its place tells it from one of the same id in another store."""
 
     fire: str
@@ -21,7 +21,7 @@ class Teacher(NamedTuple):
 
 
 class Lesson(NamedTuple):
-    teacher: Teacher
+    fire_key: FireKey
     source: str
     daily: bool  # scored after fixed times, whatever the fire did; else at its next perimeter
     issued: float  # hours since 1970

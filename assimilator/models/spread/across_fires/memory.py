@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Teacher
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
 from assimilator.models.spread.across_fires.posterior import Estimate, Posterior, region_of
 from assimilator.models.spread.across_fires.spreads import Spreads, shipped
 
@@ -26,21 +26,21 @@ class Memory:
     def __init__(self, lessons: Iterable[Lesson] = (), spreads: Spreads | None = None) -> None:
         self._spreads = spreads or shipped()
         self.posteriors: dict[tuple[str, bool], Posterior] = {}  # by source, and whether scored daily
-        self._seen: set[tuple[Teacher, bool, float]] = set()
+        self._seen: set[tuple[FireKey, bool, float]] = set()
         self._estimate = lru_cache(_ESTIMATES_KEPT)(self._new_estimate)
         for lesson in lessons:
             self.add(lesson)
 
     def add(self, lesson: Lesson) -> bool:
         """False if that forecast has been learnt from already."""
-        if (forecast := (lesson.teacher, lesson.daily, lesson.issued)) in self._seen:
+        if (forecast := (lesson.fire_key, lesson.daily, lesson.issued)) in self._seen:
             return False
         self._seen.add(forecast)
         self._posterior(lesson.source, lesson.daily).add(lesson)
         return True
 
     def correction(
-        self, fire: Teacher, source: str, daily: bool, first_hour: float, hour: float
+        self, fire: FireKey, source: str, daily: bool, first_hour: float, hour: float
     ) -> Correction:
         """From other fires alone: its own model has learnt from this one.
 
@@ -52,7 +52,7 @@ class Memory:
         nearby = self._posterior(source, False).nearby_level(midnight_before(hour), fire, usual)
         return self._estimate(fire, source, daily, renewal).correction(nearby)
 
-    def _new_estimate(self, fire: Teacher, source: str, daily: bool, hour: float) -> Estimate:
+    def _new_estimate(self, fire: FireKey, source: str, daily: bool, hour: float) -> Estimate:
         return self._posterior(source, daily).estimate(hour, region_of(fire.lon, fire.lat), without=fire)
 
     def _posterior(self, source: str, daily: bool) -> Posterior:

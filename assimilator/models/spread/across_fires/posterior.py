@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Lesson, Teacher
+from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
 from assimilator.models.spread.across_fires.spreads import Spreads
 
 REGION_DEGREES = 5
@@ -50,16 +50,16 @@ def are_near(lons: NDArray, lats: NDArray, lon: float, lat: float) -> NDArray[np
 class Posterior:
     def __init__(self, spreads: Spreads) -> None:
         self._spreads, self._count = spreads, 0
-        self._fires: dict[Teacher, int] = {}
+        self._fires: dict[FireKey, int] = {}
         self._regions: dict[Region, int] = {}
         self._region_of_fire: list[int] = []
         self._table = np.empty((9, 16))  # by lesson: known, fire, lon, lat, and its evidence
 
     def add(self, lesson: Lesson) -> None:
-        teacher, spreads, (stated, *terms) = lesson.teacher, self._spreads, lesson.terms
-        if teacher not in self._fires:
-            self._fires[teacher] = len(self._fires)
-            region = region_of(teacher.lon, teacher.lat)
+        fire_key, spreads, (stated, *terms) = lesson.fire_key, self._spreads, lesson.terms
+        if fire_key not in self._fires:
+            self._fires[fire_key] = len(self._fires)
+            region = region_of(fire_key.lon, fire_key.lat)
             self._region_of_fire.append(self._regions.setdefault(region, len(self._regions)))
         if self._count == self._table.shape[1]:
             self._table = np.hstack([self._table, np.empty_like(self._table)])
@@ -67,10 +67,16 @@ class Posterior:
         # Scaled as a whole. Integrating out the forecast's own level would give the slope for a day whose
         # level is known, which is too sharp for one that is still to come.
         evidence = tempered / (1 + tempered[0] * spreads.forecast_level**2)
-        self._table[:, self._count] = lesson.known, self._fires[teacher], teacher.lon, teacher.lat, *evidence
+        self._table[:, self._count] = (
+            lesson.known,
+            self._fires[fire_key],
+            fire_key.lon,
+            fire_key.lat,
+            *evidence,
+        )
         self._count += 1
 
-    def estimate(self, hour: float, region: Region | None, without: Teacher | None = None) -> Estimate:
+    def estimate(self, hour: float, region: Region | None, without: FireKey | None = None) -> Estimate:
         """From what was known before `hour`. With no region, for the source as a whole."""
         spreads, table = self._spreads, self._before(hour, without)
         fires, count = table[1].astype(np.intp), len(self._fires)
@@ -87,7 +93,7 @@ class Posterior:
         covariance = np.linalg.inv(total[[[0, 1], [1, 2]]])
         return Estimate(*(covariance @ total[3:]).tolist(), *np.sqrt(covariance.diagonal()).tolist())
 
-    def nearby_level(self, hour: float, fire: Teacher, usual: Estimate) -> float:
+    def nearby_level(self, hour: float, fire: FireKey, usual: Estimate) -> float:
         """How far above `usual` the fire's neighbours have run, just before `hour`."""
         table = self._before(hour, fire, since=hour - NEARBY_HOURS)
         if not table.size:
@@ -106,7 +112,7 @@ class Posterior:
         counts = _sums(np.stack([lessons > 0, lessons]), np.array(self._region_of_fire, np.intp), 0)
         return {r: (int(counts[0, n]), int(counts[1, n])) for r, n in self._regions.items() if counts[0, n]}
 
-    def _before(self, hour: float, without: Teacher | None, since: float = -np.inf) -> Rows:
+    def _before(self, hour: float, without: FireKey | None, since: float = -np.inf) -> Rows:
         known, fires = self._table[:2, : self._count]
         left_out = self._fires.get(without, -1) if without else -1
         return self._table[:, np.flatnonzero((known < hour) & (known >= since) & (fires != left_out))]

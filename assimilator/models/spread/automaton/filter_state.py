@@ -26,11 +26,11 @@ class FilterState:
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """A belief moved on to a frame that has yet to be seen."""
+    """A posterior moved on to a frame that has yet to be seen."""
 
     belief: FilterState
     passing: Floats  # the variance that this frame alone adds to each unknown
-    propagator: Floats  # from the earlier belief's unknowns to these
+    propagator: Floats  # from the earlier posterior's unknowns to these
 
     @property
     def covariance(self) -> Floats:
@@ -38,7 +38,7 @@ class Expectation:
 
     @classmethod
     def of(
-        cls, belief: FilterState, pooled: FilterState, process: Process | None, knots: NDArray, hour: float
+        cls, posterior: FilterState, pooled: FilterState, process: Process | None, knots: NDArray, hour: float
     ) -> "Expectation":
         count = pooled.mean.size - 1
         moved, noise, passing, knots = (
@@ -48,12 +48,12 @@ class Expectation:
             knots if process else knots[:0],
         )
         if process:
-            moved, noise = process.propagator(belief.knots, knots, max(hour - belief.hour, 0))
-            moved, passing = moved[:, : belief.mean.size - 1 - count], process.passing(len(knots))
-        old, new = np.r_[:count, belief.mean.size - 1], np.r_[:count, count + noise.size]
+            moved, noise = process.propagator(posterior.knots, knots, max(hour - posterior.hour, 0))
+            moved, passing = moved[:, : posterior.mean.size - 1 - count], process.passing(len(knots))
+        old, new = np.r_[:count, posterior.mean.size - 1], np.r_[:count, count + noise.size]
         matrix = np.zeros((new[-1] + 1, old[-1] + 1))
         matrix[new, old], matrix[count:-1, count:-1] = MEMORY, moved
-        mean, covariance = matrix @ belief.mean, matrix @ belief.covariance @ matrix.T
+        mean, covariance = matrix @ posterior.mean, matrix @ posterior.covariance @ matrix.T
         mean[new] += (1 - MEMORY) * pooled.mean
         covariance[np.ix_(new, new)] += (1 - MEMORY**2) * pooled.covariance
         covariance[count:-1, count:-1] += np.diag(noise)

@@ -58,16 +58,16 @@ class FilteredForm:
         return cls(link, rule, first, rule.process and rule.process.scaled(SCALE[link]))
 
     def start(self, scene: Scene, rng: Generator) -> FilterState:
-        belief = self.pooled
+        posterior = self.pooled
         for known in range(1, len(scene.outlines)):
-            belief = self._learnt(belief, as_mapped(scene, known), as_mapped(scene, known + 1), rng)
-        return belief
+            posterior = self._learnt(posterior, as_mapped(scene, known), as_mapped(scene, known + 1), rng)
+        return posterior
 
     def update(self, state: FilterState, change: Change, rng: Generator) -> FilterState:
         return self._learnt(state, as_mapped(change.before, len(change.before.outlines)), change.after, rng)
 
-    def expect(self, belief: FilterState, cells: Cells) -> Expectation:
-        return Expectation.of(belief, self.pooled, self.process, cells.knots, cells.hour + STEP_HOURS / 2)
+    def expect(self, posterior: FilterState, cells: Cells) -> Expectation:
+        return Expectation.of(posterior, self.pooled, self.process, cells.knots, cells.hour + STEP_HOURS / 2)
 
     def basis(self, knots: Fields, points: Fields) -> Floats:
         return self.process.basis(knots, points) if self.process else np.empty((len(points), 0))
@@ -96,12 +96,12 @@ class FilteredForm:
         became = np.r_[setting.covered(chosen, after.outlines[-1]), outcome[alight]]
         return cells, Transitions.of(design, design[:, :0], was, became)
 
-    def _learnt(self, belief: FilterState, before: Scene, after: Scene, rng: Generator) -> FilterState:
+    def _learnt(self, posterior: FilterState, before: Scene, after: Scene, rng: Generator) -> FilterState:
         end = after.outlines[-1].hour
         if not 0 < end - before.hour <= LONGEST_GAP_HOURS:
-            return belief
+            return posterior
         cells, rows = self.evidence(before, after, rng)
-        return self.expect(belief, cells).given(self.link, rows, (before.hour + end) / 2)
+        return self.expect(posterior, cells).given(self.link, rows, (before.hour + end) / 2)
 
     @property
     def _own(self) -> slice:

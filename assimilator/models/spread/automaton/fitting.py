@@ -72,12 +72,12 @@ def fit_rules(fires: Sequence[Fire], pooled: Pooled, process: Process = PROCESS)
 
 def expectations(form: FilteredForm, fire: Fire, designs: Iterable[Fields]) -> Iterator[tuple[Cells, Floats]]:
     """For as many cells of each example as its design has rows: the Y and the unknowns that earlier ones foretell."""
-    belief, coming = form.pooled, list[tuple[float, FilterState]]()
+    posterior, coming = form.pooled, list[tuple[float, FilterState]]()
     for example, covariates in zip(fire, designs, strict=True):
         while coming and coming[0][0] <= example.cells.hour:
-            belief = coming.pop(0)[1]
+            posterior = coming.pop(0)[1]
         cells = example.cells.take(slice(len(covariates)))
-        columns, expected = form.columns(cells, covariates), form.expect(belief, cells)
+        columns, expected = form.columns(cells, covariates), form.expect(posterior, cells)
         basis = columns[:, covariates.shape[1] + len(BURNING_OUT) :]
         yield form.with_hidden(cells, expected.belief.mean, basis, slice(None)), expected.belief.mean
         if example.known_at is not None:

@@ -86,12 +86,12 @@ def _effects(prior: Prior, fires: Sequence[Callable[[], Updates]], rng: Generato
     between_fires = FilterState.initial(0).covariance[0].diagonal()[index]
     pull, precision = np.zeros(len(index)), np.ones(len(index))
     for updates in fires:
-        belief = FilterState.initial(0)
+        posterior = FilterState.initial(0)
         for (*_, before), (_, kind, after) in pairwise(updates()):
             if kind == "perimeter":
-                belief = belief.updated(perimeter_evidence(before, after, prior, rng))
-        pull += belief.mean[0, index]
-        precision += 1 - belief.covariance[0].diagonal()[index] / between_fires
+                posterior = posterior.updated(perimeter_evidence(before, after, prior, rng))
+        pull += posterior.mean[0, index]
+        precision += 1 - posterior.covariance[0].diagonal()[index] / between_fires
     return {
         name: float(prior.effects[name] + v) for name, v in zip(prior.effects, pull / precision, strict=True)
     }

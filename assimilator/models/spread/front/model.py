@@ -40,8 +40,8 @@ class Front:
         return state.aged(change.after.outlines[-1].hour).updated(evidence)
 
     def forecast(self, state: FilterState, outlook: Outlook, rng: Generator) -> FireForecast:
-        scene, belief = outlook.scene, state.aged(outlook.issue_hour)
-        coefficients = belief.coefficients(self._fitted.effects)
+        scene, posterior = outlook.scene, state.aged(outlook.issue_hour)
+        coefficients = posterior.coefficients(self._fitted.effects)
         chances = chances_of(scene, self._fitted, coefficients, outlook.issue_hour)
         burned = chances.if_alive * np.float32(chances.alive)
         if any(outlook.correction):
@@ -55,7 +55,7 @@ class Front:
             burned,
             members_of(scene, chances, self._fitted.shared_noise, self.members, rng),
             diagnostics=chances.diagnostics
-            | {"level": coefficients["level"] + coefficients["spell"], "unusual": belief.unusual}
+            | {"level": coefficients["level"] + coefficients["spell"], "unusual": posterior.unusual}
             | {"learnt_level": outlook.correction.level, "learnt_slope": outlook.correction.slope},
             lacked=_lacked(scene, outlook.issue_hour, chances.diagnostics["weather_hours"]),
         )

@@ -92,14 +92,14 @@ def test_count_regression_matches_scipys_beta_binomial():
     assert design.days_given_fire(truth)[:, 4] == pytest.approx(oracle(truth).pmf(5))
     assert evidence(start).gradient == pytest.approx(gradient, rel=1e-4)
 
-    belief = FilterState(start, 1e-6 * np.eye(3)).given(evidence)
-    hessian = optimize.approx_fprime(belief.mode, lambda at: -evidence(at).gradient)
-    assert belief.mode == pytest.approx(truth, abs=0.1)
-    assert belief.precision.diagonal() == pytest.approx(hessian.diagonal(), rel=0.05)
+    posterior = FilterState(start, 1e-6 * np.eye(3)).given(evidence)
+    hessian = optimize.approx_fprime(posterior.mode, lambda at: -evidence(at).gradient)
+    assert posterior.mode == pytest.approx(truth, abs=0.1)
+    assert posterior.precision.diagonal() == pytest.approx(hessian.diagonal(), rel=0.05)
 
     halves = [design.count_evidence(np.where(np.arange(3000) % 2 == k, counts, np.nan)) for k in (0, 1)]
     filtered = FilterState(start, 1e-6 * np.eye(3)).given(halves[0]).given(halves[1])
-    assert filtered.mode == pytest.approx(belief.mode, abs=0.005)
+    assert filtered.mode == pytest.approx(posterior.mode, abs=0.005)
 
 
 def test_the_packaged_prior_names_every_regressor():

@@ -127,7 +127,7 @@ def test_a_prior_refitted_on_slow_fires_forecasts_less(tmp_path):
         )
 
 
-def test_a_belief_with_no_news_returns_to_the_prior():
+def test_a_posterior_with_no_news_returns_to_the_prior():
     state, scene = stream(DAYS)
     form, cells = FilteredForm.of("probit", POOLED, "stretches"), Setting.of(scene, scene.hour).cells
     late, fresh = (

@@ -75,14 +75,14 @@ def test_a_fire_that_keeps_outrunning_its_forecasts_corrects_them():
     state, scene = run(rings(*(1000 * 1.4 ** np.arange(6))))
     next_ring = ~scene.burnt & (np.hypot(scene.grid.x, scene.grid.y[:, None]) < 1000 * 1.4**6)
     learnt, prior = (
-        forecast(belief, scene).burn_probability[DAY][next_ring].mean()
-        for belief in (state, Front().start(scene, None))
+        forecast(posterior, scene).burn_probability[DAY][next_ring].mean()
+        for posterior in (state, Front().start(scene, None))
     )
     assert learnt > max(0.5, 2 * prior)
 
 
 @pytest.mark.parametrize("hours", [0.01, 3, 24])
-def test_one_wrong_perimeter_does_not_upset_the_belief(hours):
+def test_one_wrong_perimeter_does_not_upset_the_filter_state(hours):
     state, _ = run([*GROWING, perimeter(48 + hours, disc(6000))])
     assert state.coefficients({})["level"] < (0.1 if hours < 1 else 1)
 

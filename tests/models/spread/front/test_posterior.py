@@ -19,10 +19,10 @@ def step(surprise, seed=0):
 
 
 def level_after(*surprises):
-    belief = FilterState.initial(0)
+    posterior = FilterState.initial(0)
     for day, surprise in enumerate(surprises):
-        belief = belief.aged(24 * day).updated(step(surprise, day))
-    coefficients = belief.coefficients({})
+        posterior = posterior.aged(24 * day).updated(step(surprise, day))
+    coefficients = posterior.coefficients({})
     return coefficients["level"] + coefficients["spell"]
 
 
@@ -50,7 +50,7 @@ def test_one_run_says_little_and_several_say_much():
     assert abs(level_after(*[0] * 8)) < 0.1
 
 
-def test_a_belief_drifts_back_to_the_prior():
+def test_a_posterior_drifts_back_to_the_prior():
     old, initial = FilterState.initial(0).updated(step(3)).aged(1e5), FilterState.initial(0)
     np.testing.assert_allclose(old.mean, 0, atol=1e-9)
     np.testing.assert_allclose(old.covariance, initial.covariance, atol=1e-9)

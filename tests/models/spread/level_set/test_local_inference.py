@@ -37,19 +37,19 @@ def test_advances_are_measured_stalled_or_bounded_by_a_gap():
 
 def test_an_update_agrees_with_rejection_sampling():
     rng, count = np.random.default_rng(0), 600_000
-    belief, loading = (
+    posterior, loading = (
         FilterState(np.zeros(2), np.array([[1, 0.3], [0.3, 0.5]]), 5.0, 5.0),
         rng.normal(size=(4, 2)),
     )
     noise = 0.6 + 0.4 * np.eye(4)
     bounds = np.array([[-np.inf, -np.inf, 0.2, 0.8], [-0.3, 0.5, np.inf, 0.8]])
     scale = rng.gamma(5, 1 / 5, count)
-    states = rng.multivariate_normal([0, 0], belief.covariance, count) / np.sqrt(scale)[:, None]
+    states = rng.multivariate_normal([0, 0], posterior.covariance, count) / np.sqrt(scale)[:, None]
     seen = states @ loading.T + rng.multivariate_normal(np.zeros(4), noise, count) / np.sqrt(scale)[:, None]
     kept = ((bounds[0] - [0, 0, 0, 0.15] < seen) & (seen < bounds[1] + [0, 0, 0, 0.15])).all(axis=1)
 
     after, diagnostics = condition(
-        belief, loading, loading @ belief.covariance @ loading.T + noise, bounds, 4000, rng
+        posterior, loading, loading @ posterior.covariance @ loading.T + noise, bounds, 4000, rng
     )
     assert kept.sum() > 1000
     assert diagnostics.ess >= 4000

@@ -26,20 +26,27 @@ class Diagnostics:
 
 
 def condition(
-    belief: FilterState, loading: Floats, covariance: Floats, bounds: Floats, wanted_ess: int, rng: Generator
+    posterior: FilterState,
+    loading: Floats,
+    covariance: Floats,
+    bounds: Floats,
+    wanted_ess: int,
+    rng: Generator,
 ) -> tuple[FilterState, Diagnostics]:
     """The posterior given (2, node) `bounds` on the forecast errors, whose covariance is `covariance` / λ.
 
     Given the errors it is normal-gamma. The mixture over their draws becomes the one with the same moments.
     """
     precision = np.linalg.inv(covariance).astype(np.float64, copy=False)
-    errors, squares, diagnostics = draw_errors(precision, bounds, belief.shape, belief.rate, wanted_ess, rng)
-    shape = belief.shape + len(precision) / 2
-    scales = shape / (belief.rate + squares / 2)  # the mean of λ at each draw
+    errors, squares, diagnostics = draw_errors(
+        precision, bounds, posterior.shape, posterior.rate, wanted_ess, rng
+    )
+    shape = posterior.shape + len(precision) / 2
+    scales = shape / (posterior.rate + squares / 2)  # the mean of λ at each draw
     mean = scales @ errors / scales.sum()
     centred = (errors - mean) * np.sqrt(scales / scales.size)[:, None]
     variance = np.mean(scales**2) / shape + scales.var()
-    updated = belief.given(loading, precision, mean, centred.T @ centred)
+    updated = posterior.given(loading, precision, mean, centred.T @ centred)
     return replace(updated, shape=scales.mean() ** 2 / variance, rate=scales.mean() / variance), diagnostics
 
 

@@ -163,27 +163,27 @@ def _fit_dynamics(studies: Sequence[Study], prior: Prior) -> Dynamics:
 
 
 def _filter(advances: Sequence[Advance], prior: Prior) -> tuple[list[FilterState], Floats]:
-    """The belief before each advance, and its composite log-likelihood, with λ at 1.
+    """The posterior before each advance, and its composite log-likelihood, with λ at 1.
 
     Moments are matched node by node in place of MCMC, so that the result is smooth in the dynamics. The
     joint likelihood alone would fit the contrasts between neighbours, at the cost of each node's forecast.
     """
-    dynamics, beliefs, likelihoods = prior.dynamics, [], []
-    belief = FilterState.initial(dynamics, len(advances[0].transport))
+    dynamics, posteriors, likelihoods = prior.dynamics, [], []
+    posterior = FilterState.initial(dynamics, len(advances[0].transport))
     for advance in advances:
-        design, size = advance.design, belief.mean.size
-        shared = design.loading @ belief.covariance
-        mean = np.concatenate([design.mean(belief, prior), belief.mean])
+        design, size = advance.design, posterior.mean.size
+        shared = design.loading @ posterior.covariance
+        mean = np.concatenate([design.mean(posterior, prior), posterior.mean])
         joint = np.empty((mean.size, mean.size))
         joint[:-size, :-size] = shared @ design.loading.T + design.error_covariance(dynamics)
-        joint[:-size, -size:], joint[-size:, -size:] = shared, belief.covariance
-        beliefs.append(belief)
+        joint[:-size, -size:], joint[-size:, -size:] = shared, posterior.covariance
+        posteriors.append(posterior)
         alone = _marginal(mean, joint, advance.bounds)
         likelihoods.append((alone + JOINT_WEIGHT * _absorb(mean, joint, advance.bounds)) / NODES_WORTH_ONE)
-        belief = FilterState(mean[-size:], joint[-size:, -size:]).carried(
+        posterior = FilterState(mean[-size:], joint[-size:, -size:]).carried(
             dynamics, advance.transport, advance.hours
         )
-    return beliefs, np.array(likelihoods)
+    return posteriors, np.array(likelihoods)
 
 
 @njit(cache=True, error_model="numpy")
@@ -230,12 +230,12 @@ def _cell_forecasts(study: Study, prior: Prior) -> Floats:
     The weights of the cells that burned sum to 1 over a fire's next advances, and to less over its later ones.
     """
     parts: tuple[list[Floats], list[Floats]] = [np.empty((6, 0))], [np.empty((6, 0))]
-    for step, belief in zip(study, _filter([step.advances[0] for step in study], prior)[0], strict=True):
+    for step, posterior in zip(study, _filter([step.advances[0] for step in study], prior)[0], strict=True):
         for part, advance, cells in zip(parts, step.advances, step.cells, strict=False):
             if advance.hours <= LONGEST_SCORED_HOURS:
                 design = advance.whole
-                sd = np.sqrt(design.variance(belief, prior.dynamics))
-                nodes = np.array([design.mean(belief, prior), sd, design.terms[:, TERMS.index("hours")]])
+                sd = np.sqrt(design.variance(posterior, prior.dynamics))
+                nodes = np.array([design.mean(posterior, prior), sd, design.terms[:, TERMS.index("hours")]])
                 spread = nodes @ weights_at(design.band, cells.points).T
                 part.append(np.vstack([spread, cells.distance, cells.area, cells.burned]))
     tables = [np.concatenate(part, axis=1) for part in parts]

@@ -27,26 +27,26 @@ def forecast(
     stream: Stream, state: LocalState, outlook: Outlook, alive: float, rng: Generator
 ) -> FireForecast:
     """Takes λ as 1: a fire's own mostly tells how rough its outlines are, and made forecasts worse."""
-    scene, prior, front, belief = outlook.scene, stream.prior, state.newest, state.current.belief
+    scene, prior, front, posterior = outlook.scene, stream.prior, state.newest, state.current.belief
     if front.hour > state.current.front.hour:
-        belief = stream.belief_at(state.current, front)
+        posterior = stream.posterior_at(state.current, front)
     known = last_known_hour(scene)
     front = replace(front, heat_terms=heat_terms(front.band, scene, scene.hot_spots.hour.max(initial=known)))
     lag = float(np.clip(outlook.issue_hour - known, 0, MOST_LAG_HOURS))
     hours = lag + LEAD_HOURS
     terms = stream.observer.terms(front, scene, outlook.issue_hour - lag, hours)
     day, link = Design(front.band, terms[_DAY]), prior.link
-    means = np.array([Design(front.band, span).mean(belief, prior) for span in terms])
+    means = np.array([Design(front.band, span).mean(posterior, prior) for span in terms])
     means = (means + link.shift + link.pace * terms[..., TERMS.index("hours")]) / link.slope
     means[hours == 0] = _NO_TIME
-    covariance = day.covariance(belief, prior.dynamics)
+    covariance = day.covariance(posterior, prior.dynamics)
     sd = np.sqrt(covariance.diagonal()) * link.spread / link.slope
     speeds = Speeds(np.maximum.accumulate(means).T, sd, alive, *_members(covariance, alive, rng))
     probability, arrival = burn(
         front.band, speeds, scene if stream.observer.land else replace(scene, layers={})
     )
 
-    effects = belief.intervals(prior)
+    effects = posterior.intervals(prior)
     # The mean over the front of the derivative of its expected advance.
     gain = np.mean(np.exp(means[_DAY] + sd**2 / 2) * ndtr(means[_DAY] / sd + sd)) * KNEE * front.band.unit
     slopes = effects[[OWN.index(name) for name in COVARIATES]] * alive * gain / link.slope / hours[_DAY]

@@ -111,13 +111,13 @@ class Design:
         covariates = self.loading[:, 1:SPELL]
         return RESPONSE_SD**2 * covariates @ covariates.T
 
-    def mean(self, belief: FilterState, prior: Prior) -> Floats:
-        return self.terms @ prior.coefficients + self.loading @ belief.mean
+    def mean(self, posterior: FilterState, prior: Prior) -> Floats:
+        return self.terms @ prior.coefficients + self.loading @ posterior.mean
 
-    def covariance(self, belief: FilterState, dynamics: Dynamics) -> Floats:
+    def covariance(self, posterior: FilterState, dynamics: Dynamics) -> Floats:
         """Of the latent advances, times λ."""
-        return self.loading @ belief.covariance @ self.loading.T + self.error_covariance(dynamics)
+        return self.loading @ posterior.covariance @ self.loading.T + self.error_covariance(dynamics)
 
-    def variance(self, belief: FilterState, dynamics: Dynamics) -> Floats:
+    def variance(self, posterior: FilterState, dynamics: Dynamics) -> Floats:
         """The diagonal of `covariance`."""
-        return ((self.loading @ belief.covariance) * self.loading).sum(axis=1) + dynamics.error_variance
+        return ((self.loading @ posterior.covariance) * self.loading).sum(axis=1) + dynamics.error_variance

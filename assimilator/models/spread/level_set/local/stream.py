@@ -95,8 +95,8 @@ class Stream:
 
     def start(self, scene: Scene, rng: Generator) -> LocalState:
         front = self.observer.front(scene, scene.outlines[:1])
-        belief = FilterState.initial(self.prior.dynamics, self.observer.knots)
-        position = Position(front, belief, Diagnostics(ess=float(self.ess)))
+        posterior = FilterState.initial(self.prior.dynamics, self.observer.knots)
+        position = Position(front, posterior, Diagnostics(ess=float(self.ess)))
         return self._append(LocalState(position, None, front), scene, -np.inf, rng)
 
     def update(self, state: LocalState, change: Change, rng: Generator) -> LocalState:
@@ -113,10 +113,10 @@ class Stream:
         if outlines := [outline for outline in scene.outlines if outline.hour <= position.front.hour]:
             front = self.observer.front(scene, outlines)
             front = replace(front, hour=position.front.hour)
-            position = replace(position, front=front, belief=self.belief_at(position, front))
+            position = replace(position, front=front, belief=self.posterior_at(position, front))
         return self._append(LocalState(position, None, position.front), scene, -np.inf, rng)
 
-    def belief_at(self, position: Position, front: Front) -> FilterState:
+    def posterior_at(self, position: Position, front: Front) -> FilterState:
         unmoved = np.array_equal(
             position.front.band.points, front.band.points
         )  # transport would blur the field
@@ -124,13 +124,13 @@ class Stream:
         return position.belief.carried(self.prior.dynamics, transport, front.hour - position.front.hour)
 
     def assimilate(
-        self, belief: FilterState, advance: Advance, rng: Generator
+        self, posterior: FilterState, advance: Advance, rng: Generator
     ) -> tuple[FilterState, Diagnostics]:
         design, dynamics = advance.design, self.prior.dynamics
-        covariance = design.covariance(belief, dynamics) + design.response_covariance
-        bounds = advance.bounds - design.mean(belief, self.prior)
-        belief, diagnostics = condition(belief, design.loading, covariance, bounds, self.ess, rng)
-        return belief.carried(dynamics, advance.transport, advance.hours), diagnostics
+        covariance = design.covariance(posterior, dynamics) + design.response_covariance
+        bounds = advance.bounds - design.mean(posterior, self.prior)
+        posterior, diagnostics = condition(posterior, design.loading, covariance, bounds, self.ess, rng)
+        return posterior.carried(dynamics, advance.transport, advance.hours), diagnostics
 
     def _append(self, state: LocalState, scene: Scene, start: float, rng: Generator) -> LocalState:
         """Takes in the outlines after the newest that the state has seen."""
