@@ -24,7 +24,7 @@ from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.fires.model_set import DEFAULT, ModelSet
 from assimilator.cycle.replay import Plan, replay
 from assimilator.service import integrity, logs
-from benchmarks.stores import fingerprint, read_newest_forecasts
+from benchmarks.stores import read_newest_forecasts, whole_fingerprint
 from state.observations import Batch
 from state.store import Store
 from state.writer import JOURNAL
@@ -55,7 +55,7 @@ def survive(folder: Path, model_set: ModelSet, kills: int, perimeters: int = 8, 
     )
     plan, began = Plan(model_set, dask=DaskOptions(workers=0)), time.monotonic()
     _live(batch, folder / "unbroken", plan).join()
-    duration, expected, verdict = time.monotonic() - began, fingerprint(folder / "unbroken"), Verdict()
+    duration, expected, verdict = time.monotonic() - began, whole_fingerprint(folder / "unbroken"), Verdict()
     while verdict.kills < kills:
         store, done, reports = (
             folder / f"killed-{verdict.stores}",
@@ -72,7 +72,7 @@ def survive(folder: Path, model_set: ModelSet, kills: int, perimeters: int = 8, 
         reads, faults = reports.get()
         reader.join()
         faults += list(integrity.problems(Store(store)))
-        if life.exitcode != 0 or not expected or fingerprint(store) != expected:
+        if life.exitcode != 0 or not expected or whole_fingerprint(store) != expected:
             faults.append(f"{store.name} differs from the unbroken run")
         verdict.stores, verdict.reads = verdict.stores + 1, verdict.reads + reads
         verdict.faults += tuple(faults)
@@ -120,9 +120,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--models", default=",".join(DEFAULT))
+    parser.add_argument("--keep")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        verdict = survive(Path(folder), ModelSet.named(arguments.models.split(",")), arguments.kills)
+        verdict = survive(
+            Path(folder),
+            ModelSet.named(arguments.models.split(","), keep=arguments.keep and arguments.keep.split(",")),
+            arguments.kills,
+        )
     print(
         f"{verdict.kills} kills over {verdict.stores} stores; {verdict.reads} reads; {len(verdict.faults)} faults"
     )

@@ -27,8 +27,8 @@ def fingerprint(store: Path) -> dict[str, str]:
 def whole_fingerprint(store: Path) -> dict[str, str]:
     """With the mosaic and the log of changes, which depend on where replays were told to end."""
     found = fingerprint(store)
-    if tiles := sorted(store.glob("mosaic/burn_probability/[0-9]*")):
-        found["mosaic"] = hashlib.sha256(repr([(t.name, t.read_bytes()) for t in tiles]).encode()).hexdigest()
+    for tile in filter(Path.is_file, store.glob("mosaic/burn_probability/**/[0-9]*")):
+        found[str(tile.relative_to(store))] = hashlib.sha256(tile.read_bytes()).hexdigest()
     lines = {line for path in store.glob("changes/*.jsonl") for line in path.read_text().splitlines()}
     entries = [json.loads(line) for line in lines]
     cursors = sorted(entry.pop("cursor") for entry in entries)  # fires may take their turns in any order

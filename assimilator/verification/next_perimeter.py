@@ -79,7 +79,9 @@ def score(
     truth = _truth(standing.grid, before, after)
     cells = truth.grew.size
     results = {BASELINE: _score(np.zeros(cells), np.zeros((1, cells), bool), truth)}
-    for name, row in standing.rows.items():
+    # In one order, whether a forecast comes from the store, from `pending` or from the same task.
+    ranks = {name: rank for rank, name in enumerate(models)}
+    for name, row in sorted(standing.rows.items(), key=lambda item: ranks.get(item[0], len(ranks))):
         try:
             members = row["member_arrival_hour"].unpack().values[0].reshape(-1, truth.unburnt.size)
             chance = chance_at(row["burn_probability"].unpack().values[0], lead)

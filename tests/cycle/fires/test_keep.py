@@ -32,6 +32,7 @@ def test_a_model_that_is_not_kept_learns_and_scores_the_same_step_by_step(tmp_pa
     assert {row["model"]: row["forecasts"] for row in reports.scores(kept)["fires"]} == dict.fromkeys(
         ALL.models, 3
     )
+    assert kept.open("fires/alder/scores").equals(whole.open("fires/alder/scores"))
     assert len(kept.children("fires/alder/pending")) == 1
     assert list(integrity.problems(kept)) == []
 
