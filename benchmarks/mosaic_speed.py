@@ -22,7 +22,7 @@ import shapely
 from assimilator import reading
 from assimilator.cycle.mosaic import composing, publishing
 from assimilator.export import Choice, formats
-from assimilator.reading.known import known_now
+from assimilator.reading.fires_at_time import known_now
 from assimilator.reading.mosaic import load_mosaic
 from assimilator.service.watch.options import Watch
 from assimilator.service.watch.webhooks import WebhookSender

@@ -12,7 +12,7 @@ import numpy as np
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.mosaic.composing import compose
-from assimilator.reading.known import known_now
+from assimilator.reading.fires_at_time import known_now
 from benchmarks.timing import timed
 from feeds.interface import Poll
 from feeds.services.wfigs import WfigsIncidentsFeed

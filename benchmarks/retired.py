@@ -16,7 +16,7 @@ from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.storage.fires.record import FireRecord
 from assimilator.tracking import Tracker, TrackingOptions
 from assimilator.tracking.fire import Fire
-from assimilator.tracking.space import Plane
+from assimilator.tracking.sphere import Plane
 from assimilator.web.api.fires import list_fires
 from assimilator.web.viewer import Viewer
 from state import checkpoint

@@ -8,6 +8,11 @@ MODULES = {
     "assimilator.fires.points": "assimilator.cycle.fires.point_history",
     "assimilator.fires.learning": "assimilator.cycle.fires.learning",
     "assimilator.fires.overpasses": "assimilator.storage.fires.overpasses",
+    "assimilator.tracking.sources": "assimilator.tracking.non_wildfire_heat",
+    "assimilator.models.automaton.tiers": f"{_SPREAD}.automaton.stream_covariates",
+    "assimilator.models.burned_fraction.parts": f"{_REGIONAL}.burned_fraction.ignition_and_size",
+    "assimilator.models.front.cells": f"{_SPREAD}.front.cell_sampling",
+    "assimilator.models.across_fires.trials": f"{_SPREAD}.across_fires.cell_samples",
     "assimilator.models.across_fires": f"{_SPREAD}.across_fires",
     "assimilator.models.automaton": f"{_SPREAD}.automaton",
     "assimilator.models.blend": f"{_SPREAD}.blend",
@@ -16,7 +21,7 @@ MODULES = {
     "assimilator.models.burned_fraction": f"{_REGIONAL}.burned_fraction",
     "assimilator.models.fire_days": f"{_REGIONAL}.fire_days",
 }
-"""A package stands for all its modules."""
+"""The first that matches counts, and a package stands for all its modules."""
 CLASSES = {
     "Belief": "FilterState",
     "Doubt": "SuspectPerimeter",

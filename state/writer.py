@@ -15,7 +15,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from state import checkpoint, migrations, trailing
+from state import checkpoint, deferred_metadata, migrations
 from state.backend import Files
 from state.datasets import Append, files_for
 from state.errors import StoreError
@@ -66,7 +66,9 @@ class Writer(Store):
         self._synced = time.monotonic()
         self._whole = False
         try:
-            self._trailing = trailing.TrailingArrays(self.backend) if self.backend.is_remote else None
+            self._trailing = (
+                deferred_metadata.TrailingArrays(self.backend) if self.backend.is_remote else None
+            )
             if self._format_version() is None:
                 self._create()
             self.recover()
@@ -93,7 +95,7 @@ class Writer(Store):
         self._whole = True
         if self._journal_bytes > _JOURNAL_BYTES or time.monotonic() - self._synced > _JOURNAL_SECONDS:
             if self._trailing:
-                self._trailing.catch_up(trailing.LONGEST_S)
+                self._trailing.catch_up(deferred_metadata.LONGEST_S)
             self._clear_journal()
 
     def recover(self) -> None:

@@ -19,10 +19,10 @@ from assimilator.cycle.fires import history
 from assimilator.cycle.fires.learning.learner import MODEL, Course, Guidance, Learner, Notes
 from assimilator.fitting.across_fires import Case, chosen, corrections, losses_by_change
 from assimilator.models.scene import Scene
-from assimilator.models.spread.across_fires import spreads
+from assimilator.models.spread.across_fires import variance_components
+from assimilator.models.spread.across_fires.cell_samples import Trial
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey
-from assimilator.models.spread.across_fires.trials import Trial
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
 from assimilator.verification import reliability
@@ -92,12 +92,12 @@ def figures(cases: Sequence[Case], given: Sequence[Correction]) -> str:
     return f"{np.median(skills):6.3f} {np.mean(skills):6.3f} {seen.sum() / said.sum():5.2f} {worst:5.3f}"
 
 
-def report(by_source: Mapping[str, Sequence[Case]], fit: bool) -> spreads.Spreads:
+def report(by_source: Mapping[str, Sequence[Case]], fit: bool) -> variance_components.Spreads:
     losses, given = losses_by_change(by_source) if fit else {}, {}
     print("Median and mean skill, burned over stated, worst bin: without learning | with it")
     for source, cases in by_source.items():
         others = [loss for name, loss in losses.items() if name != source]
-        given[source] = corrections(cases, chosen(others) if others else spreads.shipped())
+        given[source] = corrections(cases, chosen(others) if others else variance_components.shipped())
     mapped = [source for source, cases in by_source.items() if not any(case.daily for case in cases)]
     for name, sources in [
         *((source, [source]) for source in by_source),
@@ -108,7 +108,7 @@ def report(by_source: Mapping[str, Sequence[Case]], fit: bool) -> spreads.Spread
         print(
             f"{name:14}{fires:4} fires {figures(cases, [Correction()] * len(cases))} | {figures(cases, learnt)}"
         )
-    return chosen(list(losses.values())) if fit else spreads.shipped()
+    return chosen(list(losses.values())) if fit else variance_components.shipped()
 
 
 def main() -> None:
@@ -127,7 +127,7 @@ def main() -> None:
     }
     fitted = report(ordered, arguments.fit)
     if arguments.fit:
-        spreads.SHIPPED.write_text(json.dumps(vars(fitted), indent=1) + "\n")
+        variance_components.SHIPPED.write_text(json.dumps(vars(fitted), indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -17,12 +17,12 @@ from assimilator.inference.convergence import ess
 from assimilator.models.spread.automaton import prior
 from assimilator.models.spread.automaton.filtered import FilteredForm, states_within
 from assimilator.models.spread.automaton.links import likelihood
+from assimilator.models.spread.automaton.neighbourhood import Setting, as_mapped
 from assimilator.models.spread.automaton.outputs import (
     TRANSITIONS,
     summarise_transitions,
     transition_intervals,
 )
-from assimilator.models.spread.automaton.setting import Setting, as_mapped
 from validation.automaton_prior import fire_files, scenes_of
 
 PERIMETERS, ITERATIONS = 6, 1500

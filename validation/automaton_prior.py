@@ -18,10 +18,10 @@ from assimilator.cycle.fires.history import history, scenes
 from assimilator.inference.random_streams import rng_for
 from assimilator.models.scene import Scene
 from assimilator.models.spread.automaton import prior
-from assimilator.models.spread.automaton.examples import Example, examples_of
 from assimilator.models.spread.automaton.fitting import fit_rules
+from assimilator.models.spread.automaton.training_data import Example, examples_of
 from assimilator.models.spread.automaton.transitions import Transitions
-from assimilator.models.spread.front.examples import Update
+from assimilator.models.spread.front.training_data import Update
 from assimilator.storage.fires.archive import fire_steps
 from assimilator.storage.fires.record import FireRecord
 from assimilator.storage.fires.steps import Step, group_steps, is_mapping

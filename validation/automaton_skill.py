@@ -15,7 +15,7 @@ from assimilator.models.spread.automaton import prior
 from assimilator.models.spread.automaton.ensemble import LEAST_GAP_SLOPE
 from assimilator.models.spread.automaton.filtered import FilteredForm
 from assimilator.models.spread.automaton.fitting import expectations
-from assimilator.models.spread.automaton.rule import log_gap
+from assimilator.models.spread.automaton.rule_covariates import log_gap
 from validation.automaton_prior import FILES, evidence, parser_of, prior_text
 
 FOLDS = 5

@@ -13,7 +13,7 @@ import pandas as pd
 
 from assimilator.cycle import replay
 from assimilator.cycle.cluster import DaskOptions
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from state import geometry, tables
 from state.store import Store
 from validation.fire_sets import MAPPED, NAMES, TRACKED, FireSets, parser_of
@@ -67,7 +67,7 @@ def main() -> None:
         show(by_perimeter(store, set(places)))
     else:
         print(
-            pd.DataFrame(reports.scores(store)["daily"])
+            pd.DataFrame(store_summary.scores(store)["daily"])
             .drop(columns="reliability", errors="ignore")
             .round(3)
             .to_string()

@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 from assimilator.cycle.fires.history import history
 from assimilator.models.interface import LEAD_HOURS, Outlook
 from assimilator.models.scene import Change
-from assimilator.models.spread.front import examples
-from assimilator.models.spread.front.examples import SHORT, Update
+from assimilator.models.spread.front import training_data
 from assimilator.models.spread.front.history import history_of
+from assimilator.models.spread.front.training_data import SHORT, Update
 from assimilator.storage.fires.steps import Step, group_steps
 from feeds.files import read
 from validation.fire_sets import FireSets, parser_of
@@ -32,13 +32,13 @@ FIRES = 60
 def products(steps: list[Step], models: dict, rng: np.random.Generator) -> np.ndarray:
     """(span, 4, 4) sums of the products of the models' chances and the outcome, for a fire's growth of 1."""
     updates = [Update(step.released.timestamp() / 3600, *rest) for step, *rest in history(steps)]
-    outcome = examples.outcome_of([update.scene for update in updates], updates[-1].hour)
+    outcome = training_data.outcome_of([update.scene for update in updates], updates[-1].hour)
     due = [update for update in updates if update.hour + 24 <= outcome.until]
     chosen = {due[n].hour for n in rng.permutation(len(due))[:OCCASIONS_A_FIRE]}
     sums = np.zeros((len(SPANS), 4, 4))
     for (hour, _, scene), states in zip(updates, _states(updates, models, rng), strict=True):
         if hour in chosen:
-            truth, grid = examples.truth_of(scene, hour, outcome, 600, rng), scene.grid
+            truth, grid = training_data.truth_of(scene, hour, outcome, 600, rng), scene.grid
             x, y = truth.places.points * history_of(scene).unit
             rows, columns = (
                 ((grid.north - y) // grid.cell).astype(int),

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from assimilator.inference.convergence import ess, rhat
 from assimilator.models.regional.burned_fraction import Areal
 from assimilator.models.regional.burned_fraction.hierarchy import Fit
+from assimilator.models.regional.burned_fraction.ignition_and_size import PARTS
 from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import PARTS
 from validation.burned_simulation import AS_PUBLISHED, simulate
 
 CHAINS, WARM_UP, DRAWS = 2, 500, 1000

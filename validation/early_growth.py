@@ -11,8 +11,8 @@ import pandas as pd
 from assimilator.fitting import early_growth
 from assimilator.fitting import early_growth_cases as cases
 from assimilator.fitting.early_growth_cases import LEADS, Cases
-from assimilator.models.spread.early_growth.evidence import REPORT_FEATURES
 from assimilator.models.spread.early_growth.growth import EDGES_HA, GROWTH_HA, Regression, class_chances
+from assimilator.models.spread.early_growth.inputs import REPORT_FEATURES
 from state.store import Store
 
 FOLDS, HOURS = 5, 48.0

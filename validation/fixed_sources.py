@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from assimilator.cycle.fires import release_times
+from assimilator.cycle.fires import known_times
 from assimilator.fitting import fixed_heat as fitting
 from assimilator.storage.fires.steps import release_of
 from assimilator.tracking import Tracker, TrackingOptions, fixed_heat
@@ -23,12 +23,12 @@ TRIAL = timedelta(days=2, minutes=15)  # from the overpass, which takes some min
 def fires_in(rows: Rows, test: fixed_heat.FixedHeatTest) -> pd.DataFrame:
     spots = to_detections(rows)
     types = dict(zip(zip(spots.time, spots.lon, strict=True), spots.source_type, strict=True))
-    batch = release_times.known_when_first_seen(
+    batch = known_times.known_when_first_seen(
         Batch(detections=replace(spots, source_type=np.full(len(spots), -1, "i1")))
     )
     with patch.object(fixed_heat, "shipped", lambda: test):
         routing = Tracker(TrackingOptions()).route(
-            "files", batch, release_times.last_release(batch) + TRIAL, is_last=True
+            "files", batch, known_times.last_release(batch) + TRIAL, is_last=True
         )
     fires = []
     for id, items in routing.observations.items():

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from assimilator.fitting.front_prior import fit_studies
-from assimilator.models.spread.front.examples import DAY, SHORT, THREE_DAYS, TWO_DAYS, Example
 from assimilator.models.spread.front.fitting import Study, chances_for
 from assimilator.models.spread.front.prior import SHIPPED, Prior
+from assimilator.models.spread.front.training_data import DAY, SHORT, THREE_DAYS, TWO_DAYS, Example
 from validation.fire_sets import FOLDS, MAPPED, NAMES, SOURCES, FireSets, parser_of, source_of
 from validation.front_cases import Case, Occasion, cases_of
 

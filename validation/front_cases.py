@@ -14,8 +14,8 @@ from assimilator.cycle.fires.history import history
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.fitting.front_prior import studies_of
 from assimilator.models.scene import Scene
-from assimilator.models.spread.front import examples
-from assimilator.models.spread.front.examples import Example, Outcome, Record, Update
+from assimilator.models.spread.front import training_data
+from assimilator.models.spread.front.training_data import Example, Outcome, Record, Update
 from assimilator.storage.fires.archive import fire_steps
 from assimilator.storage.fires.record import FireRecord
 from state.store import Store
@@ -58,14 +58,17 @@ def _cases(store: Store, tracked: bool) -> dict[str, Case]:
 
 def _occasions(updates: list[Update], end: float) -> Iterator[Occasion]:
     """Each midnight where silence means no growth, and else each perimeter."""
-    outcome, rng = examples.outcome_of([update.scene for update in updates], end), np.random.default_rng(0)
-    for scene, hour, alive, weight in examples.sampled_issues(updates, outcome, rng):
+    outcome, rng = (
+        training_data.outcome_of([update.scene for update in updates], end),
+        np.random.default_rng(0),
+    )
+    for scene, hour, alive, weight in training_data.sampled_issues(updates, outcome, rng):
         if hour % 24 == 0 if outcome.watched else hour == scene.outlines[-1].hour:
-            truth = examples.truth_of(
-                scene, hour, outcome, examples.SAMPLED_CELLS if alive else STILL_CELLS, rng
+            truth = training_data.truth_of(
+                scene, hour, outcome, training_data.SAMPLED_CELLS if alive else STILL_CELLS, rng
             )
             off_grid = [_off_grid(scene, outcome, hour + hours) for hours in truth.spans.hours]
-            yield Occasion(examples.example_of(scene, hour, alive, truth, weight), np.array(off_grid))
+            yield Occasion(training_data.example_of(scene, hour, alive, truth, weight), np.array(off_grid))
 
 
 def _off_grid(scene: Scene, outcome: Outcome, hour: float) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from assimilator.cycle.fires import release_times
+from assimilator.cycle.fires import known_times
 from assimilator.cycle.replay import read_all
 from assimilator.storage.fires.steps import release_of
 from assimilator.tracking import Routing, Tracker, TrackingOptions
@@ -21,7 +21,7 @@ SETTLING = timedelta(days=1)  # fires of the first day were burning before the f
 
 
 def track(batch: Batch, provisional_mw: float) -> Routing:
-    end = release_times.last_release(batch)
+    end = known_times.last_release(batch)
     return Tracker(TrackingOptions(provisional_mw=provisional_mw)).route("files", batch, end, is_last=True)
 
 
@@ -80,7 +80,7 @@ def main() -> None:
     batch, errors = read_all(arguments.files, ReadOptions())
     if errors:
         parser.error(errors[0])
-    batch = release_times.known_when_first_seen(batch)
+    batch = known_times.known_when_first_seen(batch)
     polar = polar_outlines(batch)
     for megawatts in arguments.mw:
         report(batch, megawatts, polar)

@@ -6,7 +6,7 @@ Cross-validated by fire, and scored on the fires with stages. The regression its
 import numpy as np
 from scipy.special import expit
 
-from assimilator.fitting.status import STAGES, design_of, equivalents, parse_cases
+from assimilator.fitting.stage_of_control import STAGES, design_of, equivalents, parse_cases
 from assimilator.inference.logistic import fit_logistic
 from assimilator.verification.roc import auc
 from validation.weather import FOLDS, folds_of

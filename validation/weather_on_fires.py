@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from assimilator.cycle.fires.history import scenes
 from assimilator.cycle.fires.scene_inputs import merge_weather
-from assimilator.models.spread.front import cells
+from assimilator.models.spread.front import cell_sampling
 from assimilator.models.spread.front.posterior import COEFFICIENTS, FilterState
 from assimilator.models.spread.front.predictor import evidence_of
 from assimilator.models.spread.front.prior import Prior
@@ -45,7 +45,7 @@ def errors_of(perimeter_file: Path, weather_file: Path, priors: Path) -> NDArray
     posteriors, rows = dict.fromkeys(MODES, FilterState.initial(mapped[0].hour)), []
     for before, after in pairwise(mapped):
         outcome = before.grid.mask(after.outlines[-1].shape)
-        chosen = cells.sample(before, outcome, 800, rng)
+        chosen = cell_sampling.sample(before, outcome, 800, rng)
         burned, logits = chosen.take(outcome), []
         for mode, ahead in MODES.items():
             scene = replace(before, weather=known_by(issues, before.hour, ahead))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.engine import Engine
-from assimilator.cycle.fires import release_times
+from assimilator.cycle.fires import known_times
 from assimilator.cycle.fires.daily_score_workload import DailyScoreWorkload
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.replay_from_store import received
@@ -101,12 +101,12 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Eng
     """Also yields the time at which the replay ends."""
     wall = datetime.now(UTC).replace(microsecond=0)
     if plan.model_set:
-        batch = release_times.known_when_first_seen(batch)
-    end = (release_times.last_release(batch) if plan.model_set else newest_time(batch)) or wall
+        batch = known_times.known_when_first_seen(batch)
+    end = (known_times.last_release(batch) if plan.model_set else newest_time(batch)) or wall
     now = min(plan.until or end, wall)
     # A region ignores what is later than `now` by itself, and so can tell a quiet spell from the end.
     if plan.model_set and plan.until:
-        batch = release_times.known_by(batch, plan.until)
+        batch = known_times.known_by(batch, plan.until)
 
     def open_workloads() -> dict[str, Workload]:
         if plan.model_set is None:

@@ -1,5 +1,5 @@
 """Forecasts and scores as files for other tools. `formats.export` writes them."""
 
-from assimilator.export.choice import Choice
+from assimilator.export.options import Choice
 
 __all__ = ["Choice"]

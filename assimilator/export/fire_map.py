@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from shapely import MultiPolygon
 
 from assimilator.export import legend
-from assimilator.export.sheet import FAINT, PAPER, Sheet, degrees, halo
+from assimilator.export.map_layout import FAINT, PAPER, Sheet, degrees, halo
 from assimilator.reading.contours import LEVELS, at_least
 from state import geometry
 from state.grid import Grid

@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 
 from assimilator import reading
-from assimilator.export.choice import Choice
 from assimilator.export.fire_map import Frame, draw, view_of
 from assimilator.export.fires import chosen_forecast
+from assimilator.export.options import Choice
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Burns, NoForecastError
 from assimilator.storage import credits

@@ -7,8 +7,8 @@ import shapely
 
 from assimilator import reading
 from assimilator.export import gis, legend
-from assimilator.export.choice import Choice
 from assimilator.export.kml import Placemark, write_kml
+from assimilator.export.options import Choice
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
 from assimilator.reading import Forecast
 from assimilator.storage import credits

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from assimilator.export import fire_pictures, fires, mosaic, regions, scores
-from assimilator.export.choice import Choice
+from assimilator.export.options import Choice
 from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, SeveralErrors
 from state.store import Store

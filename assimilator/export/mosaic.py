@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from assimilator.export.choice import Choice
+from assimilator.export.options import Choice
 from assimilator.reading.mosaic import CELLS_A_DEGREE, COLUMNS, LEADS, ROWS, Cells, load_mosaic
 from assimilator.storage import credits
 from state import projection

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from rasterio.transform import Affine
 
 from assimilator.export import coastlines, gis, legend
-from assimilator.export.choice import Choice
-from assimilator.export.sheet import FAINT, Sheet, degrees
+from assimilator.export.map_layout import FAINT, Sheet, degrees
+from assimilator.export.options import Choice
 from assimilator.reading.contours import feature
 from assimilator.reading.regions import RegionMaps, load_maps
 from assimilator.storage import credits

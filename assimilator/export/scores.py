@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from assimilator.export.choice import Choice
+from assimilator.export.options import Choice
 from assimilator.reading.regions import datasets_of
 from assimilator.storage.fires.record import FireRecord
 from state import tables

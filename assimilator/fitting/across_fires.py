@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, Sample, terms_of
-from assimilator.models.spread.across_fires.memory import Memory
-from assimilator.models.spread.across_fires.spreads import Spreads
+from assimilator.models.spread.across_fires.pooled_corrections import Memory
+from assimilator.models.spread.across_fires.variance_components import Spreads
 
 GUESS = Spreads(0.15, 0.05, 0.05, 0.02, 0.2, 0.05, 1.2, 0.12, 6.0, 200.0)
 FACTOR = 2.0  # each spread is tried at this many times the guess, and at its inverse

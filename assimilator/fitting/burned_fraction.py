@@ -12,8 +12,8 @@ from assimilator.fitting.request import FitRequest, Report, Row
 from assimilator.models.regional import History
 from assimilator.models.regional.burned_fraction import Areal, ArealKernel, Gneiting, Gwr, PredictiveProcess
 from assimilator.models.regional.burned_fraction.hierarchy import Fit, Hierarchy
+from assimilator.models.regional.burned_fraction.ignition_and_size import PARTS
 from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import PARTS
 from assimilator.models.regional.burned_fraction.predictive import mean_expit, quantiles
 from assimilator.plugins import keys_of, require_known, unknown
 from assimilator.storage.regions.aggregation import history_from

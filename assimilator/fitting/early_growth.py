@@ -11,8 +11,8 @@ import numpy as np
 from assimilator.fitting import early_growth_cases as cases
 from assimilator.fitting.early_growth_cases import KINDS, LEADS, MOVED_M, Cases
 from assimilator.inference.logistic import fit_logistic
-from assimilator.models.spread.early_growth.evidence import HEAT_FEATURES, REPORT_FEATURES
 from assimilator.models.spread.early_growth.growth import FIRST_LEAD, STEPS_HA, Parameters, Regression
+from assimilator.models.spread.early_growth.inputs import HEAT_FEATURES, REPORT_FEATURES
 from state.errors import InputError
 from state.store import Store
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from assimilator.cycle.fires.history import FireHistory, add_step
 from assimilator.models.spread.covariates.weather.tables import read_table
-from assimilator.models.spread.early_growth.evidence import Reports, heat_features
+from assimilator.models.spread.early_growth.inputs import Reports, heat_features
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
-from feeds.control import control_of
+from feeds.stage_of_control import control_of
 from state.errors import InputError
 from state.geometry import area_ha
 from state.store import Store

@@ -8,9 +8,9 @@ from assimilator.cycle.fires.history import history
 from assimilator.cycle.fires.scene_inputs import layers_on
 from assimilator.fitting.thinning import with_fewer_perimeters
 from assimilator.inference.random_streams import rng_for
-from assimilator.models.spread.front.examples import Update
 from assimilator.models.spread.front.fitting import Study, fit
 from assimilator.models.spread.front.prior import Prior
+from assimilator.models.spread.front.training_data import Update
 from assimilator.storage.fires.archive import fire_steps
 from assimilator.storage.fires.record import FireRecord
 from assimilator.storage.fires.steps import Step, is_mapping

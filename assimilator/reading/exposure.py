@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import mosaic
+from assimilator.reading.fires_at_time import KnownFire, current_records, known_at, known_now, lead_weights
 from assimilator.reading.forecast import NoForecastError
-from assimilator.reading.known import KnownFire, current_records, known_at, known_now, lead_weights
 from assimilator.reading.place_index import PlaceIndex
 from state.errors import StoreError
 from state.store import Store

@@ -9,7 +9,7 @@ from statistics import median
 
 from assimilator.cycle.fires.task import Outcome
 from assimilator.cycle.fires.workload import FireWorkload
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.reading.health_report import HealthReport
 from assimilator.service.config import Config, HttpOptions
 from assimilator.service.feed_record import FeedRecord
@@ -68,7 +68,7 @@ class Monitor:
                 "sum_s": self._latency_sum,
             },
             "samplers": _sampler_health(active),
-            "skill": {row["model"]: row["brier_skill"] for row in reports.fire_scoreboard(records)},
+            "skill": {row["model"]: row["brier_skill"] for row in store_summary.fire_scoreboard(records)},
         }
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from assimilator.tracking.hot_spots import DAY, ROW, Cluster, Rows, minute_of, pixel_sizes, points_of
-from assimilator.tracking.space import BallIndex, Point
+from assimilator.tracking.sphere import BallIndex, Point
 
 WAITS_S = 5 * DAY
 PIXELS_AT_ONCE = 5  # a point source lights at most the four pixels that meet over it

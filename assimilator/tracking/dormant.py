@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from assimilator.tracking.fire import Fire
-from assimilator.tracking.space import Point
+from assimilator.tracking.sphere import Point
 from state import checkpoint
 
 FOLDER = "tracker/dormant"

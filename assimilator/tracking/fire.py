@@ -12,7 +12,7 @@ from shapely import Geometry
 
 from assimilator.tracking.hot_spots import DAY, ROW, Rows
 from assimilator.tracking.identity import Identity, Status
-from assimilator.tracking.space import Plane, Point, on_sphere
+from assimilator.tracking.sphere import Plane, Point, on_sphere
 from state.observations import iso
 
 GROWTH_M2 = 30e4  # two VIIRS pixels: less is the jitter of pixels over the same ground

@@ -21,9 +21,9 @@ from assimilator.tracking.hot_spots import (
     points_of,
 )
 from assimilator.tracking.listings import Listings
+from assimilator.tracking.non_wildfire_heat import LEARNT_DAYS, Sources
 from assimilator.tracking.points import Points
 from assimilator.tracking.register import WAKES_WITHIN_DAYS, Register
-from assimilator.tracking.sources import LEARNT_DAYS, Sources
 
 ACTIVE_REACH_M, IDLE_REACH_M = 2500.0, 1000.0  # from a perimeter to its hot spots, as in NASA FEDS
 LONGEST_RUN_M = 10_000.0  # between two sightings of a mapped fire; a guess

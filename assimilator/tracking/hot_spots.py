@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from assimilator.tracking.space import Point, on_sphere
+from assimilator.tracking.sphere import Point, on_sphere
 from state.observations import Detections, to_datetime, to_datetime64
 from state.satellites import is_geostationary
 

@@ -7,7 +7,7 @@ from assimilator.tracking.fire import NEVER, Fire
 from assimilator.tracking.hot_spots import DAY
 from assimilator.tracking.points import Points
 from assimilator.tracking.register import Register
-from assimilator.tracking.space import Point, on_sphere
+from assimilator.tracking.sphere import Point, on_sphere
 from state.observations import Incident
 
 SAME_ID_WITHIN_M = 50_000.0

@@ -22,9 +22,9 @@ from assimilator.tracking.listings import (
     metres_between,
     prefix_of,
 )
+from assimilator.tracking.non_wildfire_heat import Sources
 from assimilator.tracking.register import Register
-from assimilator.tracking.sources import Sources
-from assimilator.tracking.space import Plane, Point
+from assimilator.tracking.sphere import Plane, Point
 from state import geometry
 from state.observations import Perimeter, SetAside, iso
 

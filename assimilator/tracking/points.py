@@ -10,9 +10,9 @@ from assimilator.tracking import fixed_heat
 from assimilator.tracking.fire import HANDED_OVER_S, NEVER, Fire
 from assimilator.tracking.hot_spots import DAY, Cluster, Rows, pixel_sizes, points_of
 from assimilator.tracking.identity import free_id, place_name, slug
+from assimilator.tracking.non_wildfire_heat import LEARNT_DAYS, Sources
 from assimilator.tracking.register import Register
-from assimilator.tracking.sources import LEARNT_DAYS, Sources
-from assimilator.tracking.space import Plane, Point, on_sphere
+from assimilator.tracking.sphere import Plane, Point, on_sphere
 from state.geostationary import Scan
 from state.observations import Incident
 

@@ -11,7 +11,7 @@ from assimilator.tracking.fire import HANDED_OVER_S, Fire
 from assimilator.tracking.hot_spots import DAY, Rows, split_overpasses, to_detections
 from assimilator.tracking.identity import Identity, Routed, Status
 from assimilator.tracking.options import TrackingOptions
-from assimilator.tracking.space import BallIndex, Point
+from assimilator.tracking.sphere import BallIndex, Point
 from state.observations import Incident, Perimeter
 
 TRACKED = "tracked"

@@ -21,11 +21,11 @@ from assimilator.tracking.hot_spots import COARSE_PIXEL_M, DAY, ROW, Rows
 from assimilator.tracking.identity import Identity, Routing, is_safe
 from assimilator.tracking.listings import Listings, prefix_of
 from assimilator.tracking.matching import Mapping, Matcher
+from assimilator.tracking.non_wildfire_heat import FLAGGED_DAYS, Sources
 from assimilator.tracking.options import TrackingOptions
 from assimilator.tracking.points import DARK_S, Points
 from assimilator.tracking.register import TRACKED, Register
-from assimilator.tracking.sources import FLAGGED_DAYS, Sources
-from assimilator.tracking.space import Plane
+from assimilator.tracking.sphere import Plane
 from state.geostationary import Scan
 from state.observations import Batch, Detections, Incident, Perimeter, SetAside, iso
 

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from assimilator.verification import reliability
-from assimilator.verification.occasions import Occasion, outcome
+from assimilator.verification.scored_days import Occasion, outcome
 from state import geometry
 from state.grid import Grid
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from assimilator.reading import region_summary, reports
+from assimilator.reading import region_summary, store_summary
 from assimilator.storage.fires.record import FireRecord
 from assimilator.verification.reliability import bins_of
 from state.store import Store
@@ -76,12 +76,13 @@ def scoreboard_of(store: Store) -> Scoreboard:
 
 
 def daily_scores(fires: Collection[FireRecord]) -> list[DailyScore]:
-    return [DailyScore(**row) for row in reports.daily_scoreboard(fires)]
+    return [DailyScore(**row) for row in store_summary.daily_scoreboard(fires)]
 
 
 def fire_scores(fires: Collection[FireRecord]) -> list[FireScore]:
     return [
-        FireScore(**row, reliability=_bins(fires, row["model"])) for row in reports.fire_scoreboard(fires)
+        FireScore(**row, reliability=_bins(fires, row["model"]))
+        for row in store_summary.fire_scoreboard(fires)
     ]
 
 

@@ -14,11 +14,11 @@ import pyogrio
 import pyogrio.raw
 import shapely
 
+from feeds.files.burn_labels import HOLDERS, OTHER_LAYERS
 from feeds.files.finding import companions
 from feeds.files.options import ReadOptions
 from feeds.files.problems import MAX_BYTES, Unsettled, check_size, option
 from feeds.files.text import decode
-from feeds.files.themes import HOLDERS, OTHER_LAYERS
 from state.errors import InputError
 
 _UNDEFINED = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")

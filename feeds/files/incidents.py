@@ -5,13 +5,13 @@ from datetime import UTC
 import numpy as np
 from numpy.typing import NDArray
 
-from feeds.control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from feeds.files import agencies, columns
 from feeds.files.hot_spots import first_seen_of
 from feeds.files.options import ReadOptions
 from feeds.files.tables import Table
 from feeds.files.text import number, tidy
 from feeds.records import Properties
+from feeds.stage_of_control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from state.observations import Batch, Incident, to_datetime
 
 _REPORTED = ("status", "contained", "size")

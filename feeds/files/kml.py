@@ -8,11 +8,11 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from feeds.files.burn_labels import HOLDERS, TITLES, is_burnt, names_no_fire
 from feeds.files.names import without_time
 from feeds.files.problems import MAX_DOCUMENT_BYTES, MAX_NESTING, check_size
 from feeds.files.spot_features import is_pixel, roles_of
 from feeds.files.text import decode, key
-from feeds.files.themes import HOLDERS, TITLES, is_burnt, names_no_fire
 from state.errors import InputError
 
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)

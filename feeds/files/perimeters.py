@@ -10,12 +10,12 @@ import shapely
 from shapely import MultiPolygon
 
 from feeds.files import agencies
+from feeds.files.burn_labels import other_themes
 from feeds.files.names import file_name, fire_in_name, time_in_name, with_ids
 from feeds.files.options import ReadOptions
 from feeds.files.problems import NoArea, NoPerimeters, OtherTheme, RecordError, Unsettled, option, quoted
 from feeds.files.shapes import in_degree_range, polygons_in, shape_of
 from feeds.files.text import key, number
-from feeds.files.themes import other_themes
 from feeds.files.times import Stamp, parse_clock, parse_stamp, settle_order, zone_in_name, zone_stated
 from feeds.records import Feature, Properties, build_each, dated, longitude_of
 from state.errors import InputError

@@ -11,11 +11,11 @@ import shapely
 from shapely import Point, Polygon
 
 from feeds.files import agencies
+from feeds.files.burn_labels import HOLDERS
 from feeds.files.headers import columns_of
 from feeds.files.problems import RecordError
 from feeds.files.shapes import polygons_in, to_lon_lat
 from feeds.files.text import key, tidy
-from feeds.files.themes import HOLDERS
 from feeds.records import Feature, Properties
 
 _MEASURED = frozenset({"frp", "brightness"})

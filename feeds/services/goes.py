@@ -23,7 +23,7 @@ from state.geometry import Box
 from state.geostationary import Viewpoint
 from state.observations import Batch, SetAside
 
-ModelState = Literal["east", "west"]
+Slot = Literal["east", "west"]
 Sector = Literal["conus", "full-disk"]
 
 BUCKETS = {"east": "noaa-goes19", "west": "noaa-goes18"}
@@ -45,9 +45,7 @@ class GoesFeed(HttpFeed, frozen=True):
     default_credit: ClassVar[str] = "Hot spots: NOAA GOES-R Series, Fire/Hot Spot Characterization"
     covers: ClassVar[tuple[Box, ...]] = ((-170, 14, -52, 64), (-118, -56, -34, 14))
 
-    satellites: tuple[ModelState, ...] | None = Field(
-        None, min_length=1
-    )  # by default those that the area needs
+    satellites: tuple[Slot, ...] | None = Field(None, min_length=1)  # by default those that the area needs
     sector: Sector | None = None
     elevation: str | None = None  # as of a terrain feed
 
@@ -65,30 +63,21 @@ class GoesFeed(HttpFeed, frozen=True):
         elevation = self.elevation if self.elevation is not None else "" if self.url else "copernicus"
         with self.client() as client:
             heights = GroundHeights(client, TerrainFeed(elevation=elevation, timeout=self.timeout), poll.base)
-            for model_state, sector in sources.items():
-                held = poll.cursor.get(
-                    model_state, {"since": (poll.now - FIRST_REACH).timestamp(), "read": []}
-                )
+            for slot, sector in sources.items():
+                held = poll.cursor.get(slot, {"since": (poll.now - FIRST_REACH).timestamp(), "read": []})
                 since, read = max(held["since"], (poll.now - LONGEST_REACH).timestamp()), set(held["read"])
                 try:
-                    listed = self._listed(
-                        client, model_state, sector, min(since, poll.now.timestamp()), poll.now
-                    )
+                    listed = self._listed(client, slot, sector, min(since, poll.now.timestamp()), poll.now)
                     # Newest first, so that a backlog never holds up the present.
                     for start in sorted(listed.keys() - read, reverse=True)[:SCANS_A_POLL]:
-                        if (
-                            scan := self._scan(client, model_state, listed[start], poll, heights)
-                        ) is not None:
+                        if (scan := self._scan(client, slot, listed[start], poll, heights)) is not None:
                             parts.append(scan)
                             read.add(start)
                     since = max(since, min([(poll.now - LATE_BY).timestamp(), *(listed.keys() - read)]))
                 except FeedError as error:
-                    faults.append(f"GOES {model_state}: {error}")
+                    faults.append(f"GOES {slot}: {error}")
                 since = min(since, poll.now.timestamp())
-                cursor[model_state] = {
-                    "since": since,
-                    "read": sorted(start for start in read if start >= since),
-                }
+                cursor[slot] = {"since": since, "read": sorted(start for start in read if start >= since)}
         if len(faults) == len(sources) and not parts:
             raise FeedError(faults[0])
         return replace(Batch.concatenate(parts), degraded="; ".join(faults + heights.faults), cursor=cursor)
@@ -99,17 +88,9 @@ class GoesFeed(HttpFeed, frozen=True):
         lon, lat = np.meshgrid(
             np.linspace(west, east + 360 * (east < west), 37), np.linspace(south, north, 19)
         )
-        angles = {
-            model_state: VIEWPOINTS[model_state].angles(lon, lat)
-            for model_state in self.satellites or VIEWPOINTS
-        }
-        slant = {
-            model_state: np.nan_to_num(np.hypot(*seen), nan=np.inf) for model_state, seen in angles.items()
-        }
-        held = {
-            model_state: np.where(_in_sector(model_state, *angles[model_state]), slant[model_state], np.inf)
-            for model_state in angles
-        }
+        angles = {slot: VIEWPOINTS[slot].angles(lon, lat) for slot in self.satellites or VIEWPOINTS}
+        slant = {slot: np.nan_to_num(np.hypot(*seen), nan=np.inf) for slot, seen in angles.items()}
+        held = {slot: np.where(_in_sector(slot, *angles[slot]), slant[slot], np.inf) for slot in angles}
         seen = np.min(list(slant.values()), axis=0) < _EDGE_OF_VIEW
         sector = self.sector or (
             "conus" if np.isfinite(np.min(list(held.values()), axis=0))[seen].all() else "full-disk"
@@ -117,34 +98,32 @@ class GoesFeed(HttpFeed, frozen=True):
         views = held if sector == "conus" else slant
         best = np.min(list(views.values()), axis=0)
         return {
-            model_state: sector
-            for model_state, view in views.items()
+            slot: sector
+            for slot, view in views.items()
             if ((view < _EDGE_OF_VIEW) & (bool(self.satellites) | (view == best))).any()
         }
 
-    def _root(self, model_state: str) -> str:
+    def _root(self, slot: str) -> str:
         if self.url is None:
-            return f"https://{BUCKETS[model_state]}.s3.amazonaws.com"
-        return self.address.rstrip("/").replace("{bucket}", BUCKETS[model_state])
+            return f"https://{BUCKETS[slot]}.s3.amazonaws.com"
+        return self.address.rstrip("/").replace("{bucket}", BUCKETS[slot])
 
     def _listed(
-        self, client: Client, model_state: str, sector: str, since: float, now: datetime
+        self, client: Client, slot: str, sector: str, since: float, now: datetime
     ) -> dict[float, str]:
         """Keys by the start of their scan."""
         hour, keys = datetime.fromtimestamp(since // 3600 * 3600, UTC), {}
         while hour <= now:
-            for key in _keys(client, self._root(model_state), f"{PRODUCTS[sector]}/{hour:%Y/%j/%H}/"):
+            for key in _keys(client, self._root(slot), f"{PRODUCTS[sector]}/{hour:%Y/%j/%H}/"):
                 if since <= (start := _start_of(key)) <= now.timestamp():
                     keys[start] = key
             hour += _HOUR
         return keys
 
-    def _scan(
-        self, client: Client, model_state: str, key: str, poll: Poll, heights: GroundHeights
-    ) -> Batch | None:
+    def _scan(self, client: Client, slot: str, key: str, poll: Poll, heights: GroundHeights) -> Batch | None:
         """None if it is listed but not there yet. One that arrives damaged is set aside."""
         try:
-            reply = client.get(f"{self._root(model_state)}/{quote(key)}", check=_check_scan)
+            reply = client.get(f"{self._root(slot)}/{quote(key)}", check=_check_scan)
         except HttpError as error:
             if error.status == 404:
                 return None
@@ -155,8 +134,8 @@ class GoesFeed(HttpFeed, frozen=True):
             return Batch(set_aside=(SetAside(f"goes, {key.rpartition('/')[2]}", str(error)),))
 
 
-def _in_sector(model_state: str, x: Floats, y: Floats) -> np.ndarray:
-    left, bottom, right, top = CONUS[model_state]
+def _in_sector(slot: str, x: Floats, y: Floats) -> np.ndarray:
+    left, bottom, right, top = CONUS[slot]
     return (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
 
 

@@ -8,12 +8,12 @@ from typing import ClassVar
 
 from shapely import Geometry, MultiPolygon
 
-from feeds.control import control_of
 from feeds.files.options import DateOrder
 from feeds.records import Properties, RecordError
 from feeds.services.geojson import GeoJsonFeed
 from feeds.services.ledger import Listing
 from feeds.services.perimeters import text_of
+from feeds.stage_of_control import control_of
 from state.geometry import Box, repair
 
 WILDFIRES = ("bush fire", "grass fire")

@@ -11,7 +11,6 @@ from pydantic import model_validator
 from shapely import Geometry, Point
 
 from feeds import records
-from feeds.control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from feeds.files.options import DateOrder, ReadOptions
 from feeds.files.problems import RECORD_CHARACTERS, NoArea, Unsettled
 from feeds.files.times import parse_stamp
@@ -21,6 +20,7 @@ from feeds.records import Properties, RecordError
 from feeds.services.base import KeyedFeed, fingerprint, plain_boxes
 from feeds.services.ledger import Ledger, Listing
 from feeds.services.points import PointLedger, point_of
+from feeds.stage_of_control import HECTARES_AN_ACRE, UNKNOWN_SIZES, control_of
 from state.geometry import Box, box_shape
 from state.observations import Batch, SetAside, TimeBasis
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
@@ -55,7 +55,7 @@ def test_a_dropped_file_yields_a_forecast_that_the_next_one_scores(service):
 
     service.stop()
     store = Store(service.store)
-    assert reports.status(store)["service"]["state"] == "stopped"
+    assert store_summary.status(store)["service"]["state"] == "stopped"
     assert store.json("catalog.geojson")["features"][0]["properties"]["forecasts"].keys() == {
         "persistence",
         "buffer",

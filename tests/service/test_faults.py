@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from assimilator.cycle.fires import task_input
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import archive
 from benchmarks.crash_loop import survive
@@ -47,7 +47,7 @@ def test_a_worker_that_dies_hangs_or_runs_out_of_memory_changes_no_forecast(tmp_
     trigger.touch()
     store = run_replay(tmp_path / "hurt", perimeters, models, workers=1, **dask)
     assert not trigger.exists()
-    assert reports.status(store)["failures"] == []
+    assert store_summary.status(store)["failures"] == []
     assert fingerprint(tmp_path / "hurt") == fingerprint(tmp_path / "calm")
 
 
@@ -58,7 +58,7 @@ def test_a_model_that_always_kills_its_worker_is_found_and_left_out(tmp_path, mo
     )
     assert store.rows("fires/alder/forecast/buffer/0") >= 1
     assert store.rows("fires/alder/updates") == 2
-    (failure,) = reports.status(store)["failures"]
+    (failure,) = store_summary.status(store)["failures"]
     assert (failure["model"], "worker died" in failure["cause"]) == ("faulty", True)
 
 
@@ -77,7 +77,7 @@ def test_a_fire_whose_observations_are_damaged_is_parked_and_the_others_go_on(tm
         (tmp_path / "fires/alder" / key).write_bytes(b"rubbish")
     store = run_replay(tmp_path, growing()[:2] + growing("east", lon=20)[:2])
     assert store.rows("fires/east/updates") == 2
-    (failure,) = reports.status(store)["failures"]
+    (failure,) = store_summary.status(store)["failures"]
     assert (failure["fire"], failure["model"], failure["count"]) == ("alder", "task", 4)
 
 

@@ -13,7 +13,7 @@ import rasterio
 import xarray as xr
 
 from assimilator.models.spread.persistence import Persistence
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import archive
 from state.folder import FolderBackend
@@ -85,11 +85,11 @@ def test_a_migration_that_is_cut_short_again_and_again_changes_no_value(tmp_path
 def test_a_format_1_store_opens_and_carries_on(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("format_1.zip"), tmp_path)
     assert list(integrity.problems(Store(tmp_path))) == []
-    assert reports.scores(Store(tmp_path))["fires"][0]["forecasts"] == 2
+    assert store_summary.scores(Store(tmp_path))["fires"][0]["forecasts"] == 2
 
     store = run_replay(tmp_path, growing(), model_set(persistence=Persistence()))
     assert [p.time for p in archive.fire_perimeters(store, "alder")] == [p.time for p in growing()]
-    status = reports.status(store)
+    status = store_summary.status(store)
     assert (status["failures"], status["fires"][0]["area_ha"]) == ([], pytest.approx(1960, rel=0.01))
-    assert reports.scores(store)["fires"][0]["forecasts"] == 3
+    assert store_summary.scores(store)["fires"][0]["forecasts"] == 3
     assert list(integrity.problems(store)) == []

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from assimilator.cycle.fires import release_times
+from assimilator.cycle.fires import known_times
 from assimilator.storage.fires.steps import time_of
 from assimilator.tracking import Tracker
-from assimilator.tracking.space import BallIndex, on_sphere
+from assimilator.tracking.sphere import BallIndex, on_sphere
 from state import checkpoint
 from state.observations import Batch, Detections
 from tests.tracking.scenes import Service, at, block, fingerprint, spots, square
@@ -45,8 +45,8 @@ def test_stopping_anywhere_and_sending_everything_again_changes_nothing(seed):
 @pytest.mark.parametrize(("until_s", "kept"), [(19, 0), (30, 0), (69, 0), (70, 3), (5999, 3), (6000, 4)])
 def test_a_stop_never_cuts_an_overpass_in_two(until_s, kept):
     seen = Detections.concatenate(spots(seconds / 86400, 0, 0) for seconds in (20, 40, 70, 6000))
-    batch = release_times.known_when_first_seen(Batch(detections=seen))
-    assert len(release_times.known_by(batch, at(until_s / 86400)).detections) == kept
+    batch = known_times.known_when_first_seen(Batch(detections=seen))
+    assert len(known_times.known_by(batch, at(until_s / 86400)).detections) == kept
 
 
 def test_a_rebuilt_tracker_repeats_nothing_and_carries_on():

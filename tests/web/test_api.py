@@ -10,7 +10,7 @@ import requests
 import shapely
 import xarray as xr
 
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.web.api.fires import Burn, HotSpots
 from assimilator.web.api.forecasts import ArrivalBand, ProbabilityBand
 from assimilator.web.api.geojson import Collection
@@ -132,7 +132,7 @@ def test_a_place_beyond_the_grid_is_unknown_not_safe(site):
 
 
 def test_scores_are_those_of_the_command_with_reliability(site, folder):
-    board, plain = site.api("scores"), reports.scores(Store(folder))
+    board, plain = site.api("scores"), store_summary.scores(Store(folder))
     bins = {row["model"]: row.pop("reliability") for row in board["fires"]}
     assert board == plain
     assert len(bins["buffer"]) > 3

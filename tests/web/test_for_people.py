@@ -8,7 +8,7 @@ import pyproj
 import pytest
 from PIL import Image
 
-from assimilator.reading.drivers import reasons_from
+from assimilator.reading.explanations import reasons_from
 from assimilator.storage import credits
 from assimilator.web.relief import hillshade
 from assimilator.web.tiles import Tiles

@@ -24,7 +24,7 @@ def demo(
     from assimilator.cycle.cluster import DaskOptions
     from assimilator.cycle.fires.model_set import ModelSet
     from assimilator.cycle.replay import Plan, replay
-    from assimilator.reading import reports
+    from assimilator.reading import store_summary
     from assimilator.service import logs
     from state.observations import Batch
     from state.store import Store
@@ -37,8 +37,8 @@ def demo(
     batch = Batch() if known else simulated.observations(datetime.now(UTC))
     with progress_bar("Assimilating") as progress:
         replay(batch, store, Plan(ModelSet.named(), dask=DaskOptions(workers=workers)), progress)
-    show_scores(reports.scores(Store(store)))
-    show_table("Failures", reports.status(Store(store))["failures"])
+    show_scores(store_summary.scores(Store(store)))
+    show_table("Failures", store_summary.status(Store(store))["failures"])
     program = Path(sys.argv[0]) if Path(sys.argv[0]).name == "assimilator" else Path("assimilator")
     program = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
     print("These fires are simulated; docs/skill.md has the scores on real ones.\n")

@@ -53,7 +53,7 @@ def replay(
     """Assimilate files, oldest observation first. A rerun does only what is left."""
     from assimilator.cli.display import progress_bar, show_scores, show_table
     from assimilator.cycle import replay as replaying
-    from assimilator.reading import reports
+    from assimilator.reading import store_summary
     from assimilator.service import logs
     from state.store import Store
 
@@ -65,8 +65,8 @@ def replay(
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
     with progress_bar("Assimilating") as progress:
         replaying.replay(batch, store, replace(plan, credits=credit or ()), progress)
-    status = reports.status(Store(store))
-    show_scores(reports.scores(Store(store)))
+    status = store_summary.status(Store(store))
+    show_scores(store_summary.scores(Store(store)))
     show_table("Regions", status["regions"])
     show_table("Failures", status["failures"])
     if plan.model_set and not status["fires"]:

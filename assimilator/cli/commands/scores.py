@@ -15,10 +15,10 @@ def scores(
 ) -> None:
     """Show how each model's forecasts have scored, beside the baseline."""
     from assimilator.cli.display import show_scores
-    from assimilator.reading import reports
+    from assimilator.reading import store_summary
     from state.store import Store
 
-    report = reports.scores(Store(store), fire)
+    report = store_summary.scores(Store(store), fire)
     if as_json:
         print(json.dumps(report, allow_nan=False))
     else:

@@ -13,10 +13,10 @@ def status(store: StoreArgument, as_json: JsonFlag = False) -> None:
     from assimilator.cli.display import show_table
     from assimilator.cycle.fires.learning import summary as learning
     from assimilator.printable import printable
-    from assimilator.reading import reports
+    from assimilator.reading import store_summary
     from state.store import Store
 
-    report = reports.status(Store(store))
+    report = store_summary.status(Store(store))
     report["learnt"] = learning.statuses(Store(store))
     if as_json:
         print(json.dumps(report, allow_nan=False))

@@ -11,7 +11,7 @@ from shapely import MultiPolygon
 from assimilator.storage.fires.daily_table import Row
 from assimilator.verification.daily import DailyScore, History, Truth, Verifier
 from assimilator.verification.next_perimeter import chance_at
-from assimilator.verification.occasions import Occasion, outcome
+from assimilator.verification.scored_days import Occasion, outcome
 from assimilator.verification.totals import COUNT_COLUMNS
 from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid

@@ -21,7 +21,7 @@ from assimilator.storage.fires.record import FireRecord
 from assimilator.storage.fires.steps import is_mapping
 from assimilator.tracking import TRACKED
 from assimilator.verification import totals
-from assimilator.verification.occasions import DAY, LEADS, WATCHED, Occasion, occasions, outcome
+from assimilator.verification.scored_days import DAY, LEADS, WATCHED, Occasion, occasions, outcome
 from state import projection
 from state.grid import Grid
 from state.observations import Batch, iso

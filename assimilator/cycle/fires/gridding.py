@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from assimilator.models.scene import HotSpots, Outline, Scene
-from assimilator.models.spread.covariates.activity.signs import containment
+from assimilator.models.spread.covariates.activity.indicators import containment
 from state.grid import Grid
 
 CELLS_ACROSS = 40  # across √area: the store's contract

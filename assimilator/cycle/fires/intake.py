@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import NamedTuple, cast
 
-from assimilator.cycle.fires import release_times
+from assimilator.cycle.fires import known_times
 from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.cycle.fires.schedule import Schedule
 from assimilator.storage import hot_spot_archive, set_aside
@@ -63,9 +63,7 @@ class Intake:
     ) -> list[FireRecord]:
         """`reissue_until` is for a replay, whose reissues must take their places among the observations."""
         now = now.replace(microsecond=0)
-        batch = (
-            release_times.known_now(batch, now) if self._live else release_times.known_when_first_seen(batch)
-        )
+        batch = known_times.known_now(batch, now) if self._live else known_times.known_when_first_seen(batch)
         routing = self._route(feed, batch, now, commit, is_last)
         news: dict[str, list[Observation]] = {
             key: list(items) for key, items in routing.observations.items() if items

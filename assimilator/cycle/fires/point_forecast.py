@@ -12,8 +12,8 @@ from assimilator.cycle.fires.point_history import PointFire
 from assimilator.models.interface import LEAD_HOURS, FireForecast
 from assimilator.models.scene import Outline, Scene
 from assimilator.models.spread.early_growth import maps
-from assimilator.models.spread.early_growth.evidence import heat_features
 from assimilator.models.spread.early_growth.growth import EDGES_HA, GROWTH_HA, class_chances, shipped
+from assimilator.models.spread.early_growth.inputs import heat_features
 from assimilator.storage.fires.product import Product, product_of
 from assimilator.storage.fires.summary import GROWING_HOURS, Summary, box_of_grid
 from state import geometry

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from assimilator.models.scene import HotSpots
-from assimilator.models.spread.early_growth.evidence import HEAT_HOURS, Reports
+from assimilator.models.spread.early_growth.inputs import HEAT_HOURS, Reports
 from assimilator.storage.fires.steps import Step
 from assimilator.tracking.hot_spots import COARSE_PIXEL_M
 from state import geometry

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from assimilator.cycle.fires import model_states, reissues
+from assimilator.cycle.fires import model_states, reissue_savings
 from assimilator.cycle.fires.history import FireHistory, add_step, with_layers
 from assimilator.cycle.fires.learning.learner import MODEL, Guidance, Learner, Learnt
 from assimilator.cycle.fires.model_states import PROMPT_RETRIES, ModelState
@@ -210,8 +210,10 @@ class _Fire:
     def forecast(self, entry: Entry) -> Issue | None:
         job, scene, point, issued, issue = self._job, self._known.scene, self._known.point, entry.issue, None
         if scene and issued:
-            if self._previous.keys() == job.published and reissues.may_repeat(scene, issued):
-                products = {name: reissues.repeated(last, issued) for name, last in self._previous.items()}
+            if self._previous.keys() == job.published and reissue_savings.may_repeat(scene, issued):
+                products = {
+                    name: reissue_savings.repeated(last, issued) for name, last in self._previous.items()
+                }
                 issue = Issue(issued, scene.grid, observed_hour(scene), products, is_repeat=True)
             else:
                 issue = _forecast(job, entry, scene, self._states, issued, self._learner)
@@ -300,7 +302,7 @@ def _is_quiet(step: Step, change: Change | None) -> bool:
     return (
         before.grid == after.grid
         and before.layers is after.layers
-        and not reissues.tells_models(before, after)
+        and not reissue_savings.tells_models(before, after)
     )
 
 

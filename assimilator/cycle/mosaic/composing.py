@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from assimilator.cycle.mosaic.regridding import Patch, chance_of, flags_over
-from assimilator.reading.known import KnownFire
+from assimilator.reading.fires_at_time import KnownFire
 from assimilator.reading.mosaic import COLUMNS, NO_FORECAST, PROBABILITY, TILE
 from state.chunks import PROBABILITY_STEP
 from state.store import Store

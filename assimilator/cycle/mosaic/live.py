@@ -10,7 +10,7 @@ from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.mosaic import publishing
 from assimilator.cycle.mosaic.composing import REDRAWN_AFTER, Composition, compose
 from assimilator.reading import mosaic
-from assimilator.reading.known import KnownFire, known_now
+from assimilator.reading.fires_at_time import KnownFire, known_now
 from assimilator.storage.fires.record import FireRecord
 from state.errors import LockLostError
 from state.store import Store

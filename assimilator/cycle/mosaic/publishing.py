@@ -12,7 +12,7 @@ import numpy as np
 from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.mosaic.composing import Composition, compose
 from assimilator.reading import mosaic
-from assimilator.reading.known import KnownFire, known_now
+from assimilator.reading.fires_at_time import KnownFire, known_now
 from assimilator.reading.mosaic import CELLS_A_DEGREE, COLUMNS, NO_FORECAST, PATH, PROBABILITY, ROWS, TILE
 from assimilator.storage.fires.record import FireRecord
 from state import changes, projection

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assimilator.reading import Forecast
-from assimilator.reading.known import lead_weights
+from assimilator.reading.fires_at_time import lead_weights
 from assimilator.reading.mosaic import CELLS_A_DEGREE, LEADS, ROWS
 from assimilator.storage.fires.summary import box_of_grid
 from state import geometry

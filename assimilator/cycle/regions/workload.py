@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from assimilator import plugins
-from assimilator.cycle.regions import closed_periods, notes, task
+from assimilator.cycle.regions import closed_periods, missing_reasons, task
 from assimilator.cycle.regions.options import RegionOptions
 from assimilator.cycle.workload import short_cause
 from assimilator.models.regional import RegionModel, Target
@@ -223,4 +223,6 @@ def _take_stock(opened: OpenRegion) -> None:
                 before = int((np.datetime64(start) - 1).astype(series.unit).astype(int))
                 opened.earliest[target] = max(observed[0], before) + 1
     modelled = {target for target, _ in model_names(opened.options)}
-    opened.record.note = notes.note_on(opened.region, modelled, opened.record.closed, opened.earliest)
+    opened.record.note = missing_reasons.note_on(
+        opened.region, modelled, opened.record.closed, opened.earliest
+    )

@@ -17,7 +17,7 @@ from assimilator import reading
 from assimilator.cycle.fires.task import Outcome
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.reading import Forecast, Reach
-from assimilator.reading.known import ENDED, current_records, lead_weights
+from assimilator.reading.fires_at_time import ENDED, current_records, lead_weights
 from assimilator.reading.places import Coverage, is_near
 from assimilator.reading.reach import reach_from
 from assimilator.service.watch.options import Watch

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from assimilator.verification.occasions import Occasion
+from assimilator.verification.scored_days import Occasion
 from assimilator.verification.totals import COUNT_COLUMNS
 from state import tables
 from state.datasets import Append

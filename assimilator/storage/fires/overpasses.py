@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from assimilator.models.scene import HOT_SPOT_HOURS, OVERPASS_REACH_KM, Overpasses
 from assimilator.storage import hot_spot_archive
-from assimilator.tracking.space import on_sphere
+from assimilator.tracking.sphere import on_sphere
 from state.observations import Detections, to_datetime64
 from state.store import Store
 

@@ -13,7 +13,7 @@ from shapely.affinity import translate
 
 from assimilator import reading
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
-from assimilator.reading import exposure, known
+from assimilator.reading import exposure, fires_at_time
 from assimilator.reading.place_index import PlaceIndex
 from assimilator.storage.fires.record import FireRecord
 from assimilator.web.api.forecasts import Issue
@@ -154,10 +154,10 @@ def _combined(viewer: Viewer, place: Geometry, copies: shapely.STRtree) -> Combi
     records = [
         FireRecord.require(viewer.store, fire.summary.id)
         for fire in viewer.fires.current()
-        if fire.summary.status not in known.ENDED and copies.query(fire.grid_area, "intersects").size
+        if fire.summary.status not in fires_at_time.ENDED and copies.query(fire.grid_area, "intersects").size
     ]
     index = PlaceIndex(np.array([np.nan]), np.array([np.nan]), np.array([place]))
-    found = exposure.exposure_to(viewer.store, index, known.known_now(records, now), now)
+    found = exposure.exposure_to(viewer.store, index, fires_at_time.known_now(records, now), now)
     chances = {lead: float(found.chance(lead)[0]) for lead in LEAD_HOURS.tolist()}
     arrivals = {level: float(found.arrival(level)[0]) for level in QUANTILES.tolist()}
     return Combined.model_validate(

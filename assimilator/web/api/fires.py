@@ -9,7 +9,7 @@ import numpy as np
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
-from assimilator.reading import drivers, load_forecast
+from assimilator.reading import explanations, load_forecast
 from assimilator.reading.towns import plain
 from assimilator.storage import credits
 from assimilator.storage.fires import archive
@@ -99,7 +99,7 @@ def get_fire(viewer: TheViewer, fire: TheFire, at: At = None) -> Fire:
         if (listed := listed.at(at)) is None:
             raise HTTPException(404, f"fire {fire.id} had no forecast by {iso(at)}")
         forecast = load_forecast(viewer.store, fire.id, None, at)
-        why = [Reason(**vars(reason)) for reason in drivers.reasons_for(forecast)]
+        why = [Reason(**vars(reason)) for reason in explanations.reasons_for(forecast)]
     return Fire(
         **dict(listed.summary),
         why=why,
@@ -148,7 +148,7 @@ def get_hot_spots(
 
 def _newest(fire: FireRecord, model: str) -> NewestForecast:
     newest = fire.forecasts[model]
-    reasons = drivers.reasons_from(newest.get("diagnostics", {}), newest.get("lacked", ()))
+    reasons = explanations.reasons_from(newest.get("diagnostics", {}), newest.get("lacked", ()))
     return NewestForecast(
         **lifetime(newest["issued"], fire.last_observed),
         model=model,

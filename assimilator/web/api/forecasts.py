@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from assimilator import reading
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
-from assimilator.reading import drivers
+from assimilator.reading import explanations
 from assimilator.reading.wind import wind_known_at
 from assimilator.storage import credits
 from assimilator.web.api.geojson import Collection, GeoJsonResponse
@@ -35,7 +35,7 @@ class Area(BaseModel):
 
 
 class Reason(BaseModel):
-    driver: drivers.Driver
+    driver: explanations.Driver
     effect: Literal["raises", "lowers", "none", "unknown"]
     factor: float | None = Field(description="On the growth expected within 72 hours; 1 is no effect")
     text: str
@@ -96,7 +96,7 @@ def get_forecast(viewer: TheViewer, forecast: TheForecast) -> ForecastSummary:
             Area(lead_hours=lead, time=forecast.issued + timedelta(hours=lead), area_ha=ha)
             for lead, ha in areas
         ],
-        why=[Reason(**vars(reason)) for reason in drivers.reasons_for(forecast)],
+        why=[Reason(**vars(reason)) for reason in explanations.reasons_for(forecast)],
         credits=credits.of_store(viewer.store),
     )
 

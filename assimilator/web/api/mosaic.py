@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
-from assimilator.reading.known import LAST_LEAD
+from assimilator.reading.fires_at_time import LAST_LEAD
 from assimilator.reading.mosaic import CELLS_A_DEGREE, LEADS, Mosaic, load_mosaic
 from assimilator.storage import credits
 from assimilator.web import mosaic_tiles

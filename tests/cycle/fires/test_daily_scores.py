@@ -12,10 +12,10 @@ from assimilator.cycle.fires.daily_score_workload import DailyScoreWorkload
 from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.replay import read_all
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import daily_table
-from assimilator.verification.occasions import DAY, Occasion, occasions
+from assimilator.verification.scored_days import DAY, Occasion, occasions
 from assimilator.web.scoreboard import scoreboard_of
 from benchmarks.stores import fingerprint
 from feeds.files import ReadOptions
@@ -35,7 +35,7 @@ SEASON = Batch(PERIMETERS, incidents=tuple(Incident("alder", at(hour), -120.0, 4
 
 
 def daily(store, **wanted):
-    rows = reports.scores(store)["daily"]
+    rows = store_summary.scores(store)["daily"]
     return [row for row in rows if ({"model": "buffer"} | wanted).items() <= row.items()]
 
 

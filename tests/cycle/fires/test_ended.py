@@ -9,7 +9,7 @@ from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.models.spread.persistence import Persistence
 from assimilator.service import integrity
 from assimilator.tracking import TrackingOptions, dormant, tracker
-from assimilator.tracking.space import Plane
+from assimilator.tracking.sphere import Plane
 from assimilator.web.fire_list import FireList
 from state import checkpoint
 from state.observations import Batch, Detections, Perimeter, to_datetime64

@@ -8,7 +8,7 @@ import pytest
 from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.fires.model_set import STORED_MEMBERS, ModelSet
 from assimilator.cycle.replay import Plan, replay
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import product
 from assimilator.storage.fires.record import FireRecord
@@ -28,8 +28,8 @@ def test_a_model_that_is_not_kept_learns_and_scores_the_same_step_by_step(tmp_pa
         kept = run_replay(tmp_path / "one", growing()[:count], ONE)
     assert kept.children("fires/alder/forecast") == ["other"]
     assert list(kept.json("catalog.geojson")["features"][0]["properties"]["forecasts"]) == ["other"]
-    assert reports.scores(kept)["fires"] == reports.scores(whole)["fires"]
-    assert {row["model"]: row["forecasts"] for row in reports.scores(kept)["fires"]} == dict.fromkeys(
+    assert store_summary.scores(kept)["fires"] == store_summary.scores(whole)["fires"]
+    assert {row["model"]: row["forecasts"] for row in store_summary.scores(kept)["fires"]} == dict.fromkeys(
         ALL.models, 3
     )
     assert kept.open("fires/alder/scores").equals(whole.open("fires/alder/scores"))

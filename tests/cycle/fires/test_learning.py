@@ -13,9 +13,9 @@ from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.replay import Plan, take_in
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, Sample, terms_of
-from assimilator.models.spread.across_fires.memory import Memory
+from assimilator.models.spread.across_fires.pooled_corrections import Memory
 from assimilator.models.spread.across_fires.posterior import Posterior, region_of
-from assimilator.models.spread.across_fires.spreads import Spreads, shipped
+from assimilator.models.spread.across_fires.variance_components import Spreads, shipped
 from state.errors import InputError
 from state.observations import Batch
 from state.store import Store

@@ -7,7 +7,7 @@ import xarray as xr
 
 from assimilator import reading
 from assimilator.export import fire_pictures, fires
-from assimilator.export.choice import Choice
+from assimilator.export.options import Choice
 from assimilator.storage.fires.record import FireRecord
 from state.observations import Batch, Detections, Incident, Perimeter, to_datetime64
 from tests.support import at, disc, run_replay

@@ -8,7 +8,7 @@ import xarray as xr
 
 from assimilator.cli.simulated_fires import SimulatedFire
 from assimilator.cycle.fires.model_set import ModelSet
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import archive
 from benchmarks.stores import fingerprint, read_newest_forecasts
@@ -56,7 +56,7 @@ def test_every_model_resumes_as_if_unbroken_on_any_number_of_workers(tmp_path):
         [fire.observe(np.random.default_rng(0), with_inputs=True), Batch(growing()[:2])]
     )
     unbroken = run_replay(tmp_path / "unbroken", batch, ModelSet.named())
-    assert reports.status(unbroken)["failures"] == []
+    assert store_summary.status(unbroken)["failures"] == []
     stopped = run_replay(tmp_path / "resumed", batch, ModelSet.named(), until=at(26))
     assert issue_hours(stopped, "sim", "blend") == [12, 18, 24]
     run_replay(tmp_path / "resumed", batch, ModelSet.named(), workers=2)
@@ -79,7 +79,7 @@ def test_a_late_perimeter_is_kept_and_rewrites_no_forecast(tmp_path):
     store = run_replay(tmp_path, [late, fourth])
     assert issue_hours(store) == [0, 24, 36]
     assert len(archive.fire_perimeters(store, "alder")) == 4
-    assert reports.status(store)["fires"][0]["area_ha"] > 1.1 * np.pi * 25**2
+    assert store_summary.status(store)["fires"][0]["area_ha"] > 1.1 * np.pi * 25**2
 
 
 @pytest.mark.parametrize("damaged", ["fires/alder/checkpoint", "tracker/checkpoint"])
@@ -106,7 +106,7 @@ def test_fires_whose_outcomes_cannot_be_stored_do_not_retry_for_ever(tmp_path):
     run_replay(tmp_path, perimeters, until=at(12))
     for chunk in tmp_path.glob("fires/*/scores/rps/0"):
         chunk.write_bytes(b"rubbish")
-    failures = reports.status(run_replay(tmp_path, perimeters))["failures"]
+    failures = store_summary.status(run_replay(tmp_path, perimeters))["failures"]
     assert [(failure["fire"], failure["count"]) for failure in failures] == [("alder", 3), ("east", 3)]
 
 
@@ -120,7 +120,7 @@ def test_a_raster_that_is_nowhere_and_weather_long_after_a_fire_are_not_used(tmp
     )
     store = run_replay(tmp_path, Batch(growing()[:1], weather=issues, rasters=(nowhere,)))
     assert issue_hours(store) == [0, 5]
-    assert "does not place it on Earth" in reports.status(store)["set_aside"][0]["reason"]
+    assert "does not place it on Earth" in store_summary.status(store)["set_aside"][0]["reason"]
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("throw", "the toy model broke"), ("diverge", "diverged")])
@@ -130,7 +130,7 @@ def test_a_failing_model_costs_only_itself_on_that_fire_and_comes_to_rest(tmp_pa
     store = run_replay(tmp_path, perimeters, model_set(faulty=Faulty(fault=fault), buffer=Buffer()))
     assert (len(issue_hours(store, "west")), issue_hours(store, "west", "faulty")) == (8, [])
     assert len(issue_hours(store, "east", "faulty")) == 3
-    (failure,) = reports.status(store)["failures"]
+    (failure,) = store_summary.status(store)["failures"]
     assert (failure["fire"], failure["model"], failure["count"]) == ("west", "faulty", 5)
     assert cause in failure["cause"]
 

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.verification import scores
 from tests.support import growing, run_replay, write_geojson
 
@@ -52,6 +52,6 @@ def test_the_referee_agrees_with_our_skill_even_when_the_fire_leaves_its_grid(tm
     file = write_geojson(tmp_path / "alder.geojson", perimeters)
     referee = [sys.executable, "-B", shared / "referee/fires.py", store.location, file, "--json"]
     verdict = json.loads(subprocess.run(referee, capture_output=True, check=True).stdout)["buffer"]
-    ours = next(row for row in reports.scores(store)["fires"] if row["model"] == "buffer")
+    ours = next(row for row in store_summary.scores(store)["fires"] if row["model"] == "buffer")
     assert (verdict["missing"], verdict["coarse"]) == (0, 0)
     assert ours["brier_skill"] == pytest.approx(verdict["skill"], abs=1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 from assimilator.cycle.fires import history, task_input
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.cycle.replay import Plan, take_in
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
 from benchmarks.stores import fingerprint
@@ -148,4 +148,4 @@ def test_a_model_that_is_added_starts_on_the_fires_of_the_store(tmp_path):
     with Writer(tmp_path) as writer:
         work(FireWorkload(writer, model_set(buffer=Buffer(), third=Buffer(4)), live=True), writer, at(13))
     assert issue_hours(store, model="third") == [13]
-    assert reports.status(store)["failures"] == []
+    assert store_summary.status(store)["failures"] == []

@@ -13,7 +13,7 @@ import pytest
 from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.models.interface import FireForecast
 from assimilator.models.spread.persistence import Persistence
-from assimilator.reading import reports
+from assimilator.reading import store_summary
 from assimilator.service import config
 from assimilator.service.watch import webhooks
 from assimilator.service.watch.options import Watch
@@ -76,7 +76,7 @@ class Post:
 
     @property
     def undelivered(self):
-        return reports.status(self.writer)["undelivered_alerts"]
+        return store_summary.status(self.writer)["undelivered_alerts"]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from assimilator.cycle.fires.task import Job
 from assimilator.cycle.fires.task_input import MOST_STEPS_A_TASK, PLAIN_TRIES
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from assimilator.models.spread.across_fires.memory import Memory
+from assimilator.models.spread.across_fires.pooled_corrections import Memory
 from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, StoreError
 from state.store import Store

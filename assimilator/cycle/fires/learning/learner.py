@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from assimilator.inference.random_streams import rng_for
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Scene
+from assimilator.models.spread.across_fires.cell_samples import DAILY_SPANS, Trial, trial_of
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson, terms_of
-from assimilator.models.spread.across_fires.memory import DAY
-from assimilator.models.spread.across_fires.trials import DAILY_SPANS, Trial, trial_of
+from assimilator.models.spread.across_fires.pooled_corrections import DAY
 from assimilator.storage.fires.steps import Step, is_mapping
 
 MODEL = "front"

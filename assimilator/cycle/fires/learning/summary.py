@@ -3,7 +3,7 @@
 from typing import Any
 
 from assimilator.cycle.fires.learning import archive
-from assimilator.models.spread.across_fires.memory import Memory
+from assimilator.models.spread.across_fires.pooled_corrections import Memory
 from assimilator.models.spread.across_fires.posterior import REGION_DEGREES, Region
 from state.store import Store
 

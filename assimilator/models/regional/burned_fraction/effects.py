@@ -10,8 +10,8 @@ from assimilator.inference import priors
 from assimilator.inference.cholesky import cholesky
 from assimilator.inference.parameters import Parameter, positive
 from assimilator.inference.priors import Prior
+from assimilator.models.regional.burned_fraction.ignition_and_size import DRIFT_CORRELATION, DRIFT_SD, Part
 from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import DRIFT_CORRELATION, DRIFT_SD, Part
 
 _TYPICAL_DEPENDENCE = 0.85
 

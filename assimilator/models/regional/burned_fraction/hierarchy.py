@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from assimilator.inference.parameters import Estimate, HyperPosterior, Parameter
 from assimilator.models.regional import History, RegionForecast
-from assimilator.models.regional.burned_fraction import signals
+from assimilator.models.regional.burned_fraction import last_year_effects
+from assimilator.models.regional.burned_fraction.ignition_and_size import Part, PartFit, System
 from assimilator.models.regional.burned_fraction.panel import MOST_YEARS, Panel, chance_elsewhere, panel_of
-from assimilator.models.regional.burned_fraction.parts import Part, PartFit, System
 from assimilator.models.regional.burned_fraction.pooling import pooled
 from assimilator.models.regional.burned_fraction.predictive import (
     LEVELS,
@@ -111,7 +111,7 @@ class Hierarchy(ABC):
             return modelled
         recent = history.between(max(len(history.periods) - MOST_YEARS, 0), len(history.periods))
         both = pooled(modelled, among_fires(chance), recent.values[:, state.cells])
-        return np.minimum(both * signals.factor(recent)[state.cells], 1)
+        return np.minimum(both * last_year_effects.factor(recent)[state.cells], 1)
 
     def _advance(self, earlier: tuple[Estimate, ...], history: History) -> BurnedState:
         if (panel := self.panel(history)) is None:

@@ -15,8 +15,8 @@ from assimilator.inference.likelihoods import binomial
 from assimilator.inference.parameters import NUDGE, Theta
 from assimilator.inference.priors import Precision, independent
 from assimilator.models.regional.burned_fraction.effects import Effect
+from assimilator.models.regional.burned_fraction.ignition_and_size import NOISE, Part, PartFit, Regression
 from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import NOISE, Part, PartFit, Regression
 from state.arrays import Floats
 
 

@@ -11,7 +11,7 @@ from scipy.special import logit
 from assimilator.inference.gmrf import laplacian
 from assimilator.inference.processes import EARTH_RADIUS_KM, on_sphere
 from assimilator.models.regional import History
-from assimilator.models.regional.burned_fraction.scales import cell_scales
+from assimilator.models.regional.burned_fraction.cell_variances import cell_scales
 from state.arrays import Floats, Mask
 from state.errors import InputError
 

@@ -5,7 +5,7 @@ A logit-normal has one shape everywhere, but a savanna that burns nearly all its
 
 import numpy as np
 
-from assimilator.models.regional.burned_fraction.scales import DISCOUNT
+from assimilator.models.regional.burned_fraction.cell_variances import DISCOUNT
 from state.arrays import Floats
 
 _MOST_WEIGHT = 0.5

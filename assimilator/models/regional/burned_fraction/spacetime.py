@@ -5,8 +5,7 @@ import numpy as np
 from assimilator.inference.parameters import NUDGE, Parameter, Theta, positive
 from assimilator.inference.processes import PoweredExponential, gneiting
 from assimilator.inference.vecchia import Neighbourhoods
-from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import (
+from assimilator.models.regional.burned_fraction.ignition_and_size import (
     DRIFT_CORRELATION,
     DRIFT_SD,
     NOISE,
@@ -14,6 +13,7 @@ from assimilator.models.regional.burned_fraction.parts import (
     PartFit,
     Regression,
 )
+from assimilator.models.regional.burned_fraction.panel import Panel
 from state.arrays import Floats
 
 

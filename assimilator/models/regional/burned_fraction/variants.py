@@ -12,10 +12,7 @@ from assimilator.inference.parameters import positive
 from assimilator.models.regional.burned_fraction import effects
 from assimilator.models.regional.burned_fraction.effects import Effect, FieldPrior
 from assimilator.models.regional.burned_fraction.hierarchy import Hierarchy, Stage
-from assimilator.models.regional.burned_fraction.kernel import Kernel
-from assimilator.models.regional.burned_fraction.latent import LatentSystem
-from assimilator.models.regional.burned_fraction.panel import Panel
-from assimilator.models.regional.burned_fraction.parts import (
+from assimilator.models.regional.burned_fraction.ignition_and_size import (
     PARTS,
     PREVIOUS_BURN,
     Part,
@@ -23,6 +20,9 @@ from assimilator.models.regional.burned_fraction.parts import (
     Regression,
     System,
 )
+from assimilator.models.regional.burned_fraction.kernel import Kernel
+from assimilator.models.regional.burned_fraction.latent import LatentSystem
+from assimilator.models.regional.burned_fraction.panel import Panel
 from assimilator.models.regional.burned_fraction.spacetime import SpaceTimeSystem
 
 _GWR_REACH = 8  # cells; the kernel is cut off here

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from assimilator.models.spread.across_fires.spreads import Spreads
+from assimilator.models.spread.across_fires.variance_components import Spreads
 
 REGION_DEGREES = 5
 HALF_LIFE_HOURS = 3 * 8766.0

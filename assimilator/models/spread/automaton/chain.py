@@ -25,8 +25,8 @@ from assimilator.models.spread.automaton.outputs import Spread, few_of, transiti
 from assimilator.models.spread.automaton.posterior import Conditional, Prior, fold_oldest
 from assimilator.models.spread.automaton.prior import LONGEST_GAP_HOURS
 from assimilator.models.spread.automaton.sampler import Chain, Draws, cold_chain, sample
+from assimilator.models.spread.automaton.stream_covariates import COVARIATES, NEAR, STEP_HOURS, Fields, halved
 from assimilator.models.spread.automaton.summaries import convergence
-from assimilator.models.spread.automaton.tiers import COVARIATES, NEAR, STEP_HOURS, Fields, halved
 from assimilator.models.spread.automaton.transitions import Transitions
 from state.arrays import Floats
 

@@ -15,7 +15,7 @@ from assimilator.models.spread.automaton.latent import paths_ahead
 from assimilator.models.spread.automaton.lattice import BURNING, BURNT, UNBURNT, Wind
 from assimilator.models.spread.automaton.links import SCALE, Link, distribution
 from assimilator.models.spread.automaton.sampler import Draws
-from assimilator.models.spread.automaton.tiers import (
+from assimilator.models.spread.automaton.stream_covariates import (
     GAP,
     OWN_GAP,
     STEP_HOURS,

@@ -24,11 +24,11 @@ from assimilator.models.spread.automaton.lattice import (
     neighbourhood,
 )
 from assimilator.models.spread.automaton.links import SCALE, Link, distribution
+from assimilator.models.spread.automaton.neighbourhood import Cells, Setting, as_mapped, gaps
 from assimilator.models.spread.automaton.outputs import INTERVAL_DRAWS, Spread, few_of, transition_intervals
 from assimilator.models.spread.automaton.prior import LONGEST_GAP_HOURS, Pooled
-from assimilator.models.spread.automaton.rule import Rule, log_gap
-from assimilator.models.spread.automaton.setting import Cells, Setting, as_mapped, gaps
-from assimilator.models.spread.automaton.tiers import BURNING_OUT, STEP_HOURS, Fields
+from assimilator.models.spread.automaton.rule_covariates import Rule, log_gap
+from assimilator.models.spread.automaton.stream_covariates import BURNING_OUT, STEP_HOURS, Fields
 from assimilator.models.spread.automaton.transitions import Transitions
 from state.arrays import Floats
 

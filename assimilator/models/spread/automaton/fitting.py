@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from assimilator.models.spread.automaton.examples import Example
 from assimilator.models.spread.automaton.filter_state import FilterState
 from assimilator.models.spread.automaton.filtered import UNBURNT_CELLS, FilteredForm
 from assimilator.models.spread.automaton.hidden import Process
+from assimilator.models.spread.automaton.neighbourhood import Cells
 from assimilator.models.spread.automaton.prior import Pooled
-from assimilator.models.spread.automaton.rule import HIDDEN_TERMS, TERMS, Rule, design
-from assimilator.models.spread.automaton.setting import Cells
-from assimilator.models.spread.automaton.tiers import BURNING_OUT, STEP_HOURS, Fields
+from assimilator.models.spread.automaton.rule_covariates import HIDDEN_TERMS, TERMS, Rule, design
+from assimilator.models.spread.automaton.stream_covariates import BURNING_OUT, STEP_HOURS, Fields
+from assimilator.models.spread.automaton.training_data import Example
 from assimilator.models.spread.automaton.transitions import Transitions
 from state.arrays import Floats
 

@@ -9,9 +9,16 @@ from numpy.typing import NDArray
 
 from assimilator.models.scene import Outline, Scene
 from assimilator.models.spread.automaton.lattice import BURNING, BURNT, CALM, UNBURNT, Wind
-from assimilator.models.spread.automaton.tiers import BLOCK, NEAR, Fields, Surroundings, doubled, fields_of
+from assimilator.models.spread.automaton.stream_covariates import (
+    BLOCK,
+    NEAR,
+    Fields,
+    Surroundings,
+    doubled,
+    fields_of,
+)
 from assimilator.models.spread.automaton.transitions import Transitions
-from assimilator.models.spread.front.surroundings import barrier_shift
+from assimilator.models.spread.front.wind_slope_fuel import barrier_shift
 from state.grid import Grid
 
 BURNING_HOURS = 30.0  # new ground counts as burning for this long, unless the source says what is in flames

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.models.spread.automaton.tiers import Fields
+from assimilator.models.spread.automaton.stream_covariates import Fields
 from assimilator.models.spread.covariates.activity.heat import USUAL_FRP, Heat
 from state.grid import Grid
 

@@ -18,7 +18,7 @@ from assimilator.models.spread.automaton.links import Link
 from assimilator.models.spread.automaton.options import Structure
 from assimilator.models.spread.automaton.outputs import three_state_rps
 from assimilator.models.spread.automaton.prior import PACKAGED, load
-from assimilator.models.spread.automaton.tiers import STEP_HOURS
+from assimilator.models.spread.automaton.stream_covariates import STEP_HOURS
 from assimilator.models.spread.front.prior import Prior as FrontPrior
 from state.grid import Grid
 from state.variable import Variable

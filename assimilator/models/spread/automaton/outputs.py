@@ -11,8 +11,8 @@ from assimilator.models.interface import LEAD_HOURS, NEVER, FireForecast
 from assimilator.models.spread.automaton.frames import overlap
 from assimilator.models.spread.automaton.lattice import BURNT, STATE_NAMES, UNBURNT
 from assimilator.models.spread.automaton.links import Link, distribution
+from assimilator.models.spread.automaton.stream_covariates import Fields
 from assimilator.models.spread.automaton.summaries import hpd
-from assimilator.models.spread.automaton.tiers import Fields
 from assimilator.verification.scores import rps
 from state.arrays import Floats
 from state.grid import Grid

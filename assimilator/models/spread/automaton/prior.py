@@ -16,8 +16,8 @@ from assimilator.models.spread.automaton.frames import Frame, observed_transitio
 from assimilator.models.spread.automaton.latent import DynamicsPrior
 from assimilator.models.spread.automaton.links import SCALE, Link
 from assimilator.models.spread.automaton.posterior import Conditional, Prior
-from assimilator.models.spread.automaton.rule import Rule
-from assimilator.models.spread.automaton.tiers import BURNING_OUT, COVARIATES
+from assimilator.models.spread.automaton.rule_covariates import Rule
+from assimilator.models.spread.automaton.stream_covariates import BURNING_OUT, COVARIATES
 from assimilator.models.spread.automaton.transitions import Transitions
 from state.arrays import Floats
 

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from assimilator.models.interface import LEAD_HOURS, NEVER
 from assimilator.models.scene import Scene
-from assimilator.models.spread.front.cells import cells_under
+from assimilator.models.spread.front.cell_sampling import cells_under
 from assimilator.models.spread.front.marching import march
 from assimilator.models.spread.front.predictor import Chances
 

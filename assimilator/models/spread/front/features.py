@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assimilator.models.spread.covariates.activity.signs import Signs
+from assimilator.models.spread.covariates.activity.indicators import Signs
 from assimilator.models.spread.covariates.sun import solar_angle
 from assimilator.models.spread.front.history import History, Places
 from state.arrays import Floats32

@@ -13,11 +13,19 @@ from scipy.special import expit, ndtr, ndtri
 from assimilator.inference.network import Network
 from assimilator.models.spread.covariates.activity.stopping import fit_stopping
 from assimilator.models.spread.front.arrival import arrival_logit
-from assimilator.models.spread.front.examples import DAY, SHORT, Example, Record, Truth, Update, record_of
 from assimilator.models.spread.front.model import perimeter_evidence
 from assimilator.models.spread.front.posterior import COEFFICIENTS, FilterState
 from assimilator.models.spread.front.prior import ASSUMED_EFFECTS, Prior
 from assimilator.models.spread.front.training import train
+from assimilator.models.spread.front.training_data import (
+    DAY,
+    SHORT,
+    Example,
+    Record,
+    Truth,
+    Update,
+    record_of,
+)
 from assimilator.models.spread.front.weighting import cell_weights, issue_weights
 from state.arrays import Floats32
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from assimilator.models.scene import Outline, Scene
 from assimilator.models.spread.covariates import sun
-from assimilator.models.spread.covariates.activity.signs import OLDEST_HOURS, SATELLITE_ORIGINS
+from assimilator.models.spread.covariates.activity.indicators import OLDEST_HOURS, SATELLITE_ORIGINS
 from assimilator.models.spread.edges import Edge, as_points
 from state.arrays import Floats32
 

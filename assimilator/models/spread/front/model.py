@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from assimilator.models.interface import LEAD_HOURS, FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
-from assimilator.models.spread.front import cells
+from assimilator.models.spread.front import cell_sampling
 from assimilator.models.spread.front.ensemble import members_of
 from assimilator.models.spread.front.posterior import Evidence, FilterState
 from assimilator.models.spread.front.predictor import chances_of, evidence_of
@@ -63,7 +63,7 @@ class Front:
 
 def perimeter_evidence(before: Scene, after: Scene, prior: Prior, rng: Generator) -> Evidence:
     outcome = after.burnt if after.grid == before.grid else before.grid.mask(after.outlines[-1].shape)
-    chosen = cells.sample(before, outcome, SAMPLED_CELLS, rng)
+    chosen = cell_sampling.sample(before, outcome, SAMPLED_CELLS, rng)
     return evidence_of(before, prior, chosen, chosen.take(outcome), after.outlines[-1].hour)
 
 

@@ -9,16 +9,16 @@ from scipy.special import expit
 
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Scene
-from assimilator.models.spread.covariates.activity.signs import signs_of
+from assimilator.models.spread.covariates.activity.indicators import signs_of
 from assimilator.models.spread.covariates.activity.stopping import log_odds_alive
-from assimilator.models.spread.front import cells, pace
+from assimilator.models.spread.front import cell_sampling, weather_effect
 from assimilator.models.spread.front.arrival import Spans
-from assimilator.models.spread.front.cells import Cells, Thinned
+from assimilator.models.spread.front.cell_sampling import Cells, Thinned
 from assimilator.models.spread.front.posterior import COEFFICIENTS, Evidence
 from assimilator.models.spread.front.prior import Prior
 from assimilator.models.spread.front.reasons import reasons_of
-from assimilator.models.spread.front.surroundings import barrier_shift
 from assimilator.models.spread.front.terms import Terms
+from assimilator.models.spread.front.wind_slope_fuel import barrier_shift
 from state.arrays import Floats32
 
 SHORT_STEP_HOURS = 3.0  # growth in less time is more often a corrected map than a run
@@ -56,7 +56,7 @@ def evidence_of(scene: Scene, prior: Prior, chosen: Cells, burned: NDArray, hour
     design = np.vstack([np.broadcast_to(named[name], shape) for name in COEFFICIENTS]).T
     offset = terms.prior_logit(spans)[0] + design @ [prior.effects.get(name, 0) for name in COEFFICIENTS]
     log_odds = log_odds_alive(prior.stopping, terms.signs.features) - terms.signs.fading
-    if (weather := pace.weather_of(scene, scene.hour, log_odds)) is not None:
+    if (weather := weather_effect.weather_of(scene, scene.hour, log_odds)) is not None:
         offset += np.log(weather.odds_factors(np.r_[0, spans.hours], terms.elasticity)[0])
     if (shift := barrier_shift(scene)) is not None:
         offset += chosen.take(shift)
@@ -68,12 +68,12 @@ def evidence_of(scene: Scene, prior: Prior, chosen: Cells, burned: NDArray, hour
 
 def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], hour: float) -> Chances:
     """The chance that each cell has burned by each lead after `hour`."""
-    heated = cells.heated_cells(scene.grid, signs_of(scene, hour).heat)
+    heated = cell_sampling.heated_cells(scene.grid, signs_of(scene, hour).heat)
     thinned = Thinned(scene, heated)
     terms, spans = Terms(scene, hour, prior, thinned.cells), Spans.of(scene, hour, hour + LEAD_HOURS)
     log_odds = log_odds_alive(prior.stopping, terms.signs.features) - terms.signs.fading
     odds = usual_odds = np.exp(np.minimum(terms.learnt_logit(spans, coefficients), 20))
-    if (weather := pace.weather_of(scene, hour, log_odds)) is not None:
+    if (weather := weather_effect.weather_of(scene, hour, log_odds)) is not None:
         odds = weather.applied(odds, thinned.cells.weight, LEAD_HOURS)
     already = np.exp(np.minimum(terms.heads[:, 4] + spans.head_start, 20))
     fields = thinned.spread(np.log(odds + already + np.float32(1e-12)))
@@ -89,7 +89,7 @@ def chances_of(scene: Scene, prior: Prior, coefficients: Mapping[str, float], ho
     return Chances(
         diagnostics["alive"],
         if_alive,
-        cells.held_cells(scene) | heated,
+        cell_sampling.held_cells(scene) | heated,
         lambda: thinned.spread(terms.places.away * terms.places.distance * terms.history.unit),
         diagnostics,
     )

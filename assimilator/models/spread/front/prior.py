@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from assimilator.inference.network import Network
 from assimilator.models.scene import Scene
-from assimilator.models.spread.covariates.activity.signs import signs_of
+from assimilator.models.spread.covariates.activity.indicators import signs_of
 from assimilator.models.spread.covariates.activity.stopping import log_odds_alive
 from assimilator.models.spread.front.arrival import HEADS
 

@@ -12,7 +12,7 @@ from assimilator.models.scene import HotSpots, Overpasses, Scene
 from assimilator.models.spread.covariates.activity.heat import Heat
 from assimilator.models.spread.covariates.activity.stopping import log_odds_alive
 from assimilator.models.spread.front.arrival import Spans, arrival_logit
-from assimilator.models.spread.front.cells import Cells
+from assimilator.models.spread.front.cell_sampling import Cells
 from assimilator.models.spread.front.prior import Prior
 from assimilator.models.spread.front.terms import Terms
 from state.arrays import Floats32

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from assimilator.models.scene import Scene
-from assimilator.models.spread.covariates.activity.signs import signs_of
-from assimilator.models.spread.front import surroundings
+from assimilator.models.spread.covariates.activity.indicators import signs_of
+from assimilator.models.spread.front import wind_slope_fuel
 from assimilator.models.spread.front.arrival import Spans, arrival_logit, later_logit
-from assimilator.models.spread.front.cells import Cells
+from assimilator.models.spread.front.cell_sampling import Cells
 from assimilator.models.spread.front.features import HeatFeatures, whole_fire_features
 from assimilator.models.spread.front.history import history_of
 from assimilator.models.spread.front.prior import Prior
@@ -47,7 +47,7 @@ class Terms:
         # Centred, so that these move growth from place to place and leave its amount to the levels.
         self._fixed = {name: term - np.average(term, weights=variance) for name, term in shapes.items()}
         self._usual_contrast = np.average(_contrast(in_a_day), weights=variance)
-        self._fixed |= {"slope": surroundings.slope_term(scene, places, self.history.unit)}
+        self._fixed |= {"slope": wind_slope_fuel.slope_term(scene, places, self.history.unit)}
         self.reach = places.features["distance"] - np.average(places.features["distance"], weights=variance)
 
     def later_logit(self, spans: Spans) -> Floats32:
@@ -66,7 +66,7 @@ class Terms:
             "level": np.ones(1),
             "daylight": np.log((spans.daylight + 1) / (spans.even + 1))[:, None],
             "duration": np.log(np.maximum(spans.even, 3) / 24)[:, None],
-            "wind": surroundings.wind_term(self.scene, self.places.away, spans),
+            "wind": wind_slope_fuel.wind_term(self.scene, self.places.away, spans),
         }
 
     def learnt_logit(self, spans: Spans, coefficients: Mapping[str, float]) -> Floats32:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from assimilator.inference.network import Network, Weights, descend, draws
 from assimilator.models.spread.front.arrival import loss_slopes
-from assimilator.models.spread.front.examples import Example, Truth
+from assimilator.models.spread.front.training_data import Example, Truth
 from state.arrays import Floats32
 
 UNITS = 48

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.models.spread.front.examples import SHORT, Example, Record, Truth
+from assimilator.models.spread.front.training_data import SHORT, Example, Record, Truth
 
 KIND_SHARES = {"mapped": 0.35, "mapped with heat": 0.2, "listed": 0.2, "tracked": 0.2, "thinned": 0.1}
 FULL_SHARE_FIRES = 25  # a kind with fewer growing fires has less than its share

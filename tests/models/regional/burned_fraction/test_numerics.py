@@ -11,8 +11,8 @@ from assimilator.inference import priors, processes
 from assimilator.inference.gmrf import laplacian
 from assimilator.inference.parameters import HyperPosterior, Parameter, positive
 from assimilator.models.regional.burned_fraction import Areal, Gneiting
+from assimilator.models.regional.burned_fraction.cell_variances import cell_scales
 from assimilator.models.regional.burned_fraction.predictive import LEVELS, quantiles
-from assimilator.models.regional.burned_fraction.scales import cell_scales
 from validation.burned_simulation import AS_PUBLISHED, TRUTH, dense_gneiting, free_scale, simulate
 
 POINTS = processes.on_sphere(*np.random.default_rng(0).uniform(0, 5, (2, 12)))

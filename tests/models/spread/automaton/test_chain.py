@@ -13,7 +13,7 @@ from assimilator.models.spread.automaton.ensemble import MEMBERS, Members, simul
 from assimilator.models.spread.automaton.frames import Frame
 from assimilator.models.spread.automaton.lattice import CALM, UNBURNT
 from assimilator.models.spread.automaton.links import chances
-from assimilator.models.spread.automaton.tiers import GAP, NEAR
+from assimilator.models.spread.automaton.stream_covariates import GAP, NEAR
 from assimilator.storage.fires.steps import group_steps
 from state import checkpoint
 from tests.models.spread.automaton.test_streaming import DAYS, PAPER, STEADY, growth, perimeter, stream

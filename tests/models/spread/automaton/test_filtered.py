@@ -10,11 +10,11 @@ from scipy import optimize, special
 from assimilator.cycle.fires.history import scenes
 from assimilator.models.interface import LEAD_HOURS, Outlook
 from assimilator.models.spread.automaton import Automaton, fitting, prior
-from assimilator.models.spread.automaton.examples import examples_of
 from assimilator.models.spread.automaton.filtered import FilteredForm
-from assimilator.models.spread.automaton.rule import log_gap
-from assimilator.models.spread.automaton.setting import Setting
-from assimilator.models.spread.front.examples import Update
+from assimilator.models.spread.automaton.neighbourhood import Setting
+from assimilator.models.spread.automaton.rule_covariates import log_gap
+from assimilator.models.spread.automaton.training_data import examples_of
+from assimilator.models.spread.front.training_data import Update
 from assimilator.storage.fires.steps import group_steps
 from state import checkpoint
 from state.observations import Perimeter

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
-from assimilator.fitting import status as status_fitting
+from assimilator.fitting import stage_of_control as status_fitting
 from assimilator.inference.logistic import fit_logistic
-from assimilator.models.spread.covariates import status
+from assimilator.models.spread.covariates import stage_of_control
 from assimilator.models.spread.covariates.weather import fitting, tables
 from assimilator.models.spread.covariates.weather.parameters import shipped
 from state.errors import InputError
@@ -44,9 +44,11 @@ def test_a_wrong_table_is_named(tmp_path):
 
 
 def test_tighter_control_stands_for_more_containment():
-    shares = [status.equivalent_containment(stage) for stage in ("active", "held", "controlled", "out")]
+    shares = [
+        stage_of_control.equivalent_containment(stage) for stage in ("active", "held", "controlled", "out")
+    ]
     assert 0 <= shares[0] < shares[1] <= shares[2] <= shares[3] == 1
-    assert status.equivalent_containment("") is None
+    assert stage_of_control.equivalent_containment("") is None
 
 
 def test_a_case_knows_only_its_past_and_is_judged_on_the_next_two_days():
@@ -64,5 +66,5 @@ def test_the_shipped_shares_are_what_the_listings_give(shared):
         sorted(data.glob("seasons/wfigs-*/listed.csv.gz")),
     )
     shares = status_fitting.equivalents(status_fitting.design_of(cases), cases["grows"].to_numpy())
-    expected = json.loads(status.SHIPPED.read_text())["contained"]
+    expected = json.loads(stage_of_control.SHIPPED.read_text())["contained"]
     assert shares.tolist() == pytest.approx(list(expected.values()), abs=0.011)

@@ -8,7 +8,6 @@ from assimilator.fitting import early_growth
 from assimilator.fitting.early_growth_cases import LEADS, Cases
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.spread.early_growth import maps
-from assimilator.models.spread.early_growth.evidence import Reports
 from assimilator.models.spread.early_growth.growth import (
     EDGES_HA,
     GROWTH_HA,
@@ -16,6 +15,7 @@ from assimilator.models.spread.early_growth.growth import (
     class_chances,
     shipped,
 )
+from assimilator.models.spread.early_growth.inputs import Reports
 
 
 def exceedance(hour=0.0, status="active", contained=None, size_ha=1.0):

@@ -12,9 +12,9 @@ from assimilator.cycle.fires.history import history
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.replay import Plan, replay
 from assimilator.models.spread.front import Front, training
-from assimilator.models.spread.front.examples import Update
 from assimilator.models.spread.front.fitting import Study, fit
 from assimilator.models.spread.front.prior import SHIPPED, Prior
+from assimilator.models.spread.front.training_data import Update
 from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state.errors import InputError

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from assimilator.models.interface import LEAD_HOURS, NEVER
 from assimilator.models.spread.front import Front
-from assimilator.models.spread.front.cells import held_cells
+from assimilator.models.spread.front.cell_sampling import held_cells
 from assimilator.storage.fires.product import check
 from state import checkpoint
 from tests.models.spread.front.fires import DAY, disc, forecast, growth, perimeter, rings, run, spots, wind

@@ -7,7 +7,7 @@ from scipy.special import expit
 from assimilator.inference.network import Weights
 from assimilator.models.spread.covariates import sun
 from assimilator.models.spread.edges import Edge, as_points
-from assimilator.models.spread.front import cells
+from assimilator.models.spread.front import cell_sampling
 from assimilator.models.spread.front.arrival import BRIER_WEIGHT, HEADS, arrival_logit, loss_slopes
 from assimilator.models.spread.front.marching import arrival_time
 from tests.models.spread.front.fires import rings, run
@@ -95,7 +95,7 @@ def test_the_gradient_matches_differences():
 def test_sampled_cells_give_unbiased_sums():
     _, scene = run(rings(2000))
     outcome = np.hypot(scene.grid.x - 1500, scene.grid.y[:, None]) < 2500
-    samples = [cells.sample(scene, outcome, 300, np.random.default_rng(seed)) for seed in range(30)]
+    samples = [cell_sampling.sample(scene, outcome, 300, np.random.default_rng(seed)) for seed in range(30)]
     totals = np.mean([[s.weight.sum(), s.weight @ s.take(outcome)] for s in samples], axis=0)
     assert totals == pytest.approx([(~scene.burnt).sum(), (outcome & ~scene.burnt).sum()], rel=0.03)
 
@@ -103,7 +103,7 @@ def test_sampled_cells_give_unbiased_sums():
 def test_a_thinned_grid_restores_a_plane():
     _, scene = run(rings(2000))
     thinned, (row, column) = (
-        cells.Thinned(scene, np.zeros(scene.grid.shape, bool)),
+        cell_sampling.Thinned(scene, np.zeros(scene.grid.shape, bool)),
         np.indices(scene.grid.shape),
     )
     plane = 2.0 * row - column

@@ -6,7 +6,7 @@ import pytest
 
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.spread.blend import Blend
-from assimilator.models.spread.front.pace import WeatherPace
+from assimilator.models.spread.front.weather_effect import WeatherPace
 from feeds.files import read
 from state.observations import Batch, Perimeter, Weather, to_datetime64
 from tests import support

@@ -14,9 +14,9 @@ import numpy as np
 
 from assimilator.inference.processes import on_sphere
 from assimilator.models.regional import History
+from assimilator.models.regional.burned_fraction.cell_variances import DISCOUNT
 from assimilator.models.regional.burned_fraction.kernel import Kernel
 from assimilator.models.regional.burned_fraction.panel import step_km_of
-from assimilator.models.regional.burned_fraction.scales import DISCOUNT
 from state.arrays import Floats
 
 FEWEST_YEARS = 4

@@ -14,8 +14,8 @@ from assimilator.models.scene import HotSpots, Outline, Overpasses, Scene
 from assimilator.models.spread.automaton.frames import BURNING_HOURS, Frame, lattice_around, mean_wind
 from assimilator.models.spread.automaton.heat import blurred, heat_fields, unmapped_cells
 from assimilator.models.spread.automaton.lattice import BURNING, BURNT, CALM, UNBURNT, WIND_THRESHOLD_M_S
-from assimilator.models.spread.automaton.tiers import NEAR, STEP_HOURS, Fields
-from assimilator.models.spread.covariates.activity.signs import signs_of
+from assimilator.models.spread.automaton.stream_covariates import NEAR, STEP_HOURS, Fields
+from assimilator.models.spread.covariates.activity.indicators import signs_of
 from assimilator.models.spread.covariates.sun import daylight_hours
 from state.grid import Grid
 

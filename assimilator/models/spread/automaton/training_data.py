@@ -9,9 +9,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from assimilator.models.scene import Outline, Scene
+from assimilator.models.spread.automaton.neighbourhood import Cells, Setting, as_mapped, gaps
 from assimilator.models.spread.automaton.prior import LONGEST_GAP_HOURS
-from assimilator.models.spread.automaton.setting import Cells, Setting, as_mapped, gaps
-from assimilator.models.spread.front.examples import Outcome, Update, issues_of, outcome_of
+from assimilator.models.spread.front.training_data import Outcome, Update, issues_of, outcome_of
 from state.arrays import Floats
 
 SAMPLED_CELLS = 400

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from assimilator.tracking.hot_spots import DAY, Cluster, pixel_sizes
 from assimilator.tracking.options import FixedSource
-from assimilator.tracking.space import BallIndex, Point, on_sphere
+from assimilator.tracking.sphere import BallIndex, Point, on_sphere
 
 FLAGGED_DAYS = 400  # a source that the archive flagged is remembered for a year without heat
 LEARNT_DAYS = 30

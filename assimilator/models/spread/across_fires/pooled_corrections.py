@@ -6,7 +6,7 @@ from functools import lru_cache
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
 from assimilator.models.spread.across_fires.posterior import Estimate, Posterior, region_of
-from assimilator.models.spread.across_fires.spreads import Spreads, shipped
+from assimilator.models.spread.across_fires.variance_components import Spreads, shipped
 
 DAY, WEEK = 24, 168
 _MONDAY = 96  # the first after 1970 began

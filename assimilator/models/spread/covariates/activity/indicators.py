@@ -8,7 +8,7 @@ import numpy as np
 
 from assimilator.models.scene import Report, Scene
 from assimilator.models.spread.covariates.activity.heat import Heat
-from assimilator.models.spread.covariates.status import equivalent_containment
+from assimilator.models.spread.covariates.stage_of_control import equivalent_containment
 
 SATELLITE_ORIGINS = frozenset({"viirs-hull", "feds", "tracked"})
 OLDEST_HOURS = 480.0

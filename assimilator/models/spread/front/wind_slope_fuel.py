@@ -8,7 +8,7 @@ from scipy.special import i0
 from assimilator.models.scene import Scene
 from assimilator.models.spread.covariates import sun
 from assimilator.models.spread.front.arrival import HORIZON_HOURS, Spans
-from assimilator.models.spread.front.cells import held_cells
+from assimilator.models.spread.front.cell_sampling import held_cells
 from assimilator.models.spread.front.history import Places
 from assimilator.models.spread.front.marching import arrival_time
 from state.arrays import Floats32

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from assimilator.models.spread.automaton.heat import HEAT_FIELDS
 from assimilator.models.spread.automaton.hidden import Process
-from assimilator.models.spread.automaton.setting import Cells
-from assimilator.models.spread.automaton.tiers import NEAR, STEP_HOURS, Fields
+from assimilator.models.spread.automaton.neighbourhood import Cells
+from assimilator.models.spread.automaton.stream_covariates import NEAR, STEP_HOURS, Fields
 from state.arrays import Floats
 
 _STATES = """

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from assimilator.models.scene import ChangeKind, HotSpots, Outline, Overpasses, Scene
 from assimilator.models.spread.covariates.activity.heat import OUTLINE_LAG_HOURS
-from assimilator.models.spread.covariates.activity.signs import FOLLOWED_HOURS, signs_of
-from assimilator.models.spread.front import cells
+from assimilator.models.spread.covariates.activity.indicators import FOLLOWED_HOURS, signs_of
+from assimilator.models.spread.front import cell_sampling
 from assimilator.models.spread.front.arrival import HORIZON_HOURS, Spans
 from assimilator.models.spread.front.features import HeatFeatures, whole_fire_features
 from assimilator.models.spread.front.history import Places, history_of
@@ -173,7 +173,7 @@ def truth_of(scene: Scene, hour: float, outcome: Outcome, size: int, rng: Genera
     to_next = to_next and following is not None and following.hour - hour <= HORIZON_HOURS
     short = following.hour if following and to_next else hour + rng.uniform(2, 16)
     ends = np.array([hour, short, hour + 24, hour + 48, hour + 72])
-    chosen = cells.sample(scene, scene.grid.mask(outcome.at(hour + 48)[1].shape), size, rng)
+    chosen = cell_sampling.sample(scene, scene.grid.mask(outcome.at(hour + 48)[1].shape), size, rng)
     x, y = scene.grid.x[chosen.columns], scene.grid.y[chosen.rows]
     burned = np.zeros((ends.size, x.size), "f4")
     for row, end in zip(burned, ends, strict=True):
