@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import tomllib
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -102,6 +103,10 @@ FEEDS = {  # a table, the days since its newest observation, and whether that is
 OVERDUE = [name for name, (*_, overdue) in FEEDS.items() if overdue]
 
 
+class NoRecords(dict):
+    left_out = property(lambda _: Counter())
+
+
 @pytest.fixture
 def samples(tmp_path):
     tables = ", ".join(f'{{name = "{name}", {table}}}' for name, (table, *_) in FEEDS.items())
@@ -111,7 +116,7 @@ def samples(tmp_path):
         FeedRecord(name, "", newest_observation=days and iso(now - timedelta(days)))
         for name, (_, days, _) in FEEDS.items()
     ]
-    no_fires = SimpleNamespace(records={}, longest_wait=float)
+    no_fires = SimpleNamespace(records=NoRecords(), longest_wait=float)
     health_report = Monitor().measure(config.load(tmp_path / "a.toml"), records, no_fires, 0, 0, [])
     families = text_string_to_metric_families(metrics.render(health_report).decode())
     return {

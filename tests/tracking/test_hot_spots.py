@@ -147,13 +147,19 @@ def test_an_agency_takes_over_a_tracked_fire():
     assert isinstance(overpass, Detections)
 
 
+def test_a_source_that_only_maps_has_not_dropped_a_fire_that_it_maps_seldom():
+    service = Service()
+    service.send(square("oak", 0), square("elm", 4, x_km=90), block(3.5, x_km=1.5), block(5, x_km=2.5))
+    assert len(service.perimeters("oak")) == 1
+
+
 def test_hot_spots_draw_the_perimeter_once_the_agency_has_dropped_the_fire():
     service = Service()
-    service.send(square("oak", 0), block(3.5, x_km=1.5))
-    assert len(service.perimeters("oak")) == 1  # the feed may only be down
+    service.send(square("oak", 0), square("oak", 0.6, time_basis="unchanged"), block(3.5, x_km=1.5))
+    assert len(service.perimeters("oak")) == 2  # the feed may only be down
     service.send(square("elm", 0, x_km=90), square("elm", 4, x_km=90, time_basis="unchanged"))
     service.send(block(5, x_km=2.5))
-    mapped, tracked = service.perimeters("oak")
+    mapped, _, tracked = service.perimeters("oak")
     assert tracked.origin == "tracked"
     assert tracked.geometry.buffer(1e-5).contains(mapped.geometry)
     assert tracked.geometry.area > 1.3 * mapped.geometry.area

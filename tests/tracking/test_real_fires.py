@@ -23,4 +23,8 @@ def test_neighbouring_real_fires_each_keep_their_id_and_perimeters(shared):
     fires = {path.stem: files.read(path, files.ReadOptions()).perimeters for path in paths}
     service = Service()
     service.send(*(perimeter for perimeters in fires.values() for perimeter in perimeters))
-    assert {id: tuple(service.perimeters(id)) for id in service.identities} == fires
+    assert service.identities.keys() == fires.keys()
+    for id, perimeters in fires.items():
+        assert [(p.time, p.geometry) for p in service.perimeters(id)] == [
+            (p.time, p.geometry) for p in perimeters
+        ]

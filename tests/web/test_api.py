@@ -227,7 +227,9 @@ def test_the_description_and_the_manual_cover_every_route(site):
     }
     for (_, path), route in routes.items():
         assert f"`{path}`" in manual
-        if path.startswith("/api"):
+        if (
+            path.startswith("/api") and path != "/api/exposure" and not path.endswith(".png")
+        ):  # those are files
             [content] = route["responses"]["200"]["content"].values()
             assert "$ref" in content["schema"]
     assert site.get("/docs").status_code == 404

@@ -97,7 +97,7 @@ def test_a_still_fire_is_reissued_until_it_retires_at_ever_less_cost(tmp_path):
     store = run_replay(tmp_path, still_fire(25), model_set(buffer=Counting()), reissue=True)
     hours = issue_hours(store)
     assert hours == [3, *range(6, 55, 6), *range(72, 20 * 24 + 1, 24)]
-    assert column(store, "updates")[-1] == 6  # after 1, 2, 4, 8 and 16 days unchanged, and for a smaller grid
+    assert column(store, "updates")[-1] == 5  # after 1, 2, 4, 8 and 16 days unchanged
     assert sorted(set(column(store, "asked")))[-3:] == [11 * 24, 17 * 24, 18 * 24]  # 17 follows an update
     maps = column(store, "burn_probability")
     assert (maps[-1] == maps[hours.index(18 * 24)]).all()

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import rasterio
 
-from assimilator import verification
 from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.mosaic import composing
 from assimilator.cycle.mosaic.live import LiveMosaic
 from assimilator.export import Choice, formats
 from assimilator.reading import NoForecastError
 from assimilator.reading.mosaic import load_mosaic
+from assimilator.service import integrity
 from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError
 from state.store import Store
@@ -142,7 +142,7 @@ def test_retention_leaves_old_mosaics_unknown_and_never_safe(live, copy):
     thinned = load_mosaic(live.writer, END + timedelta(minutes=70))
     with pytest.raises(NoForecastError, match="thinned"):
         thinned.cells(next(iter(thinned.contents)))
-    assert list(verification.problems(live.writer)) == []
+    assert list(integrity.problems(live.writer)) == []
 
 
 def test_a_commit_that_is_cut_short_is_unseen_and_then_finished(copy, monkeypatch):
@@ -165,7 +165,7 @@ def test_verify_names_a_lost_or_damaged_tile(copy):
     lost, damaged = sorted(Path(copy, "mosaic/burn_probability/0/0/20").iterdir())[:2]
     lost.unlink()
     damaged.write_bytes(damaged.read_bytes()[:-3])
-    assert sorted(line.split(": ")[1] for line in verification.problems(Store(copy))) == [
+    assert sorted(line.split(": ")[1] for line in integrity.problems(Store(copy))) == [
         "damaged",
         "missing",
     ]

@@ -148,8 +148,8 @@ def test_hot_spots_count_by_power_and_age():
         return growth(*fire, side="east") / growth(*fire, side="west")
 
     assert east_over_west(47, 200) > east_over_west(47, 2) > east_over_west(1, 2) > 1
-    weak, strong = (growth(*run([*GROWING, spots(54, 3000, 0, frp)]), side="east") for frp in (1, 200))
-    assert strong > weak
+    weak, strong = (growth(*run([*GROWING, spots(47, 2000, EAST_FLANK[1], frp)])) for frp in (1, 200))
+    assert strong > 1.15 * weak
 
 
 def test_fire_runs_downwind():

@@ -128,12 +128,17 @@ def test_stillness_and_containment_calm_the_forecast(steady):
     still = replace(scene, hour=scene.hour + 480, unchanged_hour=scene.hour + 480)
     assert MODEL.update(state, Change("unchanged", scene, still), rng()) is state
     assert growth(state, still).sum() < growth(state, scene).sum() / 3
-    assert growth(state, replace(scene, contained=1.0)).sum() < growth(state, scene).sum() / 2
+    listed = replace(scene, hour=scene.hour + 24, unchanged_hour=scene.hour + 24)
+    assert growth(state, replace(listed, contained=1.0)).sum() < growth(state, listed).sum() / 2
 
 
 def test_growth_since_the_perimeter_counts_for_three_days_at_most(steady):
-    assert growth(*steady, lead=0, late=24).sum() == pytest.approx(growth(*steady).sum(), rel=0.01)
-    np.testing.assert_allclose(growth(*steady, late=72), growth(*steady, late=24_000), atol=1e-4)
+    def if_alive(late, **lead):
+        alive = MODEL.stopping.chance_alive(steady[1], steady[1].hour + late)
+        return growth(*steady, late=late, **lead).sum() / alive
+
+    assert if_alive(24, lead=0) == pytest.approx(if_alive(0), rel=0.01)
+    assert if_alive(72) == pytest.approx(if_alive(200), rel=0.01)
 
 
 def test_hot_spots_wind_and_slope_turn_the_forecast(steady):
