@@ -91,8 +91,7 @@ class Layout:
     def values(self, get: Get, path: str, name: str, start: int, stop: int) -> np.ndarray:
         """A range of a growing variable's rows, with times and text decoded."""
         array, attrs = self.array(name), self.documents[f"{name}/.zattrs"]
-        is_text = attrs.get("_Encoding") is not None
-        if is_text and text.is_long(array):
+        if text.is_long(array):
             return text.decode_long(get, f"{path}/{name}", range(start, stop), array)
         size = array["chunks"][0]
         parts = [
@@ -100,7 +99,7 @@ class Layout:
             for index in (range(start // size, -(-stop // size)) if stop > start else ())
         ]
         values = np.concatenate(parts or [np.empty((0, *array["shape"][1:]), array["dtype"])])
-        if is_text:
+        if text.is_plain(attrs):
             return text.decode(get, f"{path}/{name}", start, values)
         return chunks.from_stored(np.ascontiguousarray(values), attrs)
 
@@ -232,11 +231,12 @@ def _rows(
     variable = variable.unpack() if isinstance(variable, Packed) else variable
     (values, attrs), folder, files = chunks.to_stored(variable), f"{path}/{name}", dict[str, bytes]()
     if values.dtype.hasobject:
-        attrs, array = attrs | text.ATTRS, layout.documents.get(f"{name}/.zarray", {})
+        array = layout.documents.get(f"{name}/.zarray", {})
         if len(variable.dims) > values.ndim:
-            _declare(layout, name, variable.dims, attrs, "|S1", (1, text.CHARACTERS_A_CHUNK))
+            _declare(layout, name, variable.dims, attrs | text.LONG_ATTRS, "|S1", (1, text.CHARACTERS_A_CHUNK))
             layout.array(name)["shape"][1] = array["shape"][1] if array else 1
             return text.encode_long(folder, first, values.tolist(), layout.array(name))
+        attrs |= text.PLAIN_ATTRS
         values, files = text.encode(folder, first, values.tolist(), array.get("dtype", text.dtype_for(name)))
     _declare(layout, name, variable.dims, attrs, values.dtype.str, (chunk_rows, *values.shape[1:]))
     return files | _tail(layout, get, path, name, first, values)

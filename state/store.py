@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from state import chunks
+from state import chunks, text
 from state.chunks import Packed
 from state.datasets import Layout
 from state.errors import StoreError
@@ -97,7 +97,7 @@ class Store:
         found = {}
         for name in layout.growing if names is None else names:
             array, dims, attrs = layout.array(name), layout.dims(name), layout.attrs(name)
-            if array["chunks"][0] > 1 or "_Encoding" in attrs:
+            if array["chunks"][0] > 1 or text.is_plain(attrs) or text.is_long(array):
                 found[name] = Packed.of(
                     Variable(dims, layout.values(self.get, path, name, row, row + 1), attrs)
                 )

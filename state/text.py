@@ -1,7 +1,8 @@
-"""Text columns as UTF-8 of fixed width, since GDAL refuses Zarr's strings of varying length.
+"""Text columns of fixed width, since GDAL refuses Zarr's strings of varying length.
 
-xarray reads both kinds back as `str`. A plain column has one value of under 1,000 bytes a row, which is GDAL's
-limit; a longer one is cut, and kept whole in a file beside the chunks. A long column is CF's array of characters.
+xarray reads both kinds back as `str`. A plain column has one value of under 1,000 characters a row, which is
+GDAL's limit; a longer one is cut, and kept whole in a file beside the chunks. It is numpy's Unicode, because
+xarray cannot write out again what it decoded from bytes of fixed width. A long column is CF's array of characters.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,11 +13,12 @@ from numpy.typing import NDArray
 
 from state import chunks
 
-ATTRS = {"_Encoding": "utf-8"}
 CHARACTERS_A_CHUNK = 2**18
 _LABELS = ("model", "name", "source_id", "origin", "time_basis", "feed", "status", "layer")
-_LABEL_BYTES, _PROSE_BYTES = 128, 999
-_CUT = "…".encode()
+_LABEL_WIDTH, _PROSE_WIDTH = 128, 999
+_CUT = "…"
+PLAIN_ATTRS = {"cut_values_end_in": _CUT}
+LONG_ATTRS = {"_Encoding": "utf-8"}
 
 Get = Callable[[str], bytes | None]
 
@@ -27,7 +29,11 @@ def characters_of(name: str) -> str:
 
 
 def dtype_for(name: str) -> str:
-    return f"|S{_LABEL_BYTES if name in _LABELS else _PROSE_BYTES}"
+    return f"<U{_LABEL_WIDTH if name in _LABELS else _PROSE_WIDTH}"
+
+
+def is_plain(attrs: Mapping[str, Any]) -> bool:
+    return PLAIN_ATTRS.keys() <= attrs.keys()
 
 
 def is_long(array: Mapping[str, Any]) -> bool:
@@ -36,13 +42,12 @@ def is_long(array: Mapping[str, Any]) -> bool:
 
 def encode(folder: str, first: int, texts: Sequence[str], dtype: str) -> tuple[NDArray, dict[str, bytes]]:
     """A plain column's values, and the files for those that were cut."""
-    width, values, files = np.dtype(dtype).itemsize, [], {}
+    width, values, files = int(dtype.removeprefix("<U")), [], {}
     for row, text in enumerate(texts, first):
-        value = text.encode()
-        if len(value) > width or value.endswith(b"\0"):  # numpy would drop a last NUL
-            files[_whole_key(folder, row)] = chunks.compress(value)
-            value = value[: width - len(_CUT)].decode(errors="ignore").encode() + _CUT
-        values.append(value)
+        is_cut = len(text) > width or text.endswith("\0")  # numpy would drop a last NUL
+        if is_cut:
+            files[_whole_key(folder, row)] = chunks.compress(text.encode())
+        values.append(text[: width - len(_CUT)] + _CUT if is_cut else text)
     return np.array(values, dtype), files
 
 
@@ -50,7 +55,7 @@ def decode(get: Get, folder: str, first: int, values: NDArray) -> NDArray:
     texts = np.empty(len(values), object)
     for offset, value in enumerate(values.tolist()):
         whole = get(_whole_key(folder, first + offset)) if value.endswith(_CUT) else None
-        texts[offset] = (value if whole is None else chunks.decompress(whole)).decode()
+        texts[offset] = value if whole is None else chunks.decompress(whole).decode()
     return texts
 
 
