@@ -9,7 +9,7 @@ import json
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,6 +34,7 @@ class Commit:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.files: dict[str, bytes | None] = {}
+        self.when_landed: list[Callable[[], None]] = []  # called once readers can see the files
 
     def get(self, key: str) -> bytes | None:
         return self.files[key] if key in self.files else self._store.get(key)
@@ -93,6 +94,8 @@ class Writer(Store):
         self._journal_bytes += len(content)
         self.backend.put_all(self._trailing.without(commit.files) if self._trailing else commit.files)
         self._whole = True
+        for call in commit.when_landed:
+            call()
         if self._journal_bytes > _JOURNAL_BYTES or time.monotonic() - self._synced > _JOURNAL_SECONDS:
             if self._trailing:
                 self._trailing.catch_up(deferred_metadata.LONGEST_S)

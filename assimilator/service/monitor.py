@@ -3,8 +3,9 @@
 import logging
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from functools import partial
 from statistics import median
 
 from assimilator.cycle.fires.task import Outcome
@@ -28,10 +29,15 @@ class Monitor:
         self._latency_sum = 0.0
 
     def on_forecast(self, fire: FireRecord, outcome: Outcome, waited: float, commit: Commit) -> None:
+        """Only a forecast that reaches the store is logged and counted."""
+        facts = {"fire": fire.id, "latency_s": round(waited, 2), "cpu_s": round(outcome.seconds, 2)}
+        facts |= {"issued": fire.issued, "scored": len(outcome.scores)}
+        commit.when_landed.append(partial(self._note_forecast, waited, facts))
+
+    def _note_forecast(self, waited: float, facts: Mapping[str, object]) -> None:
         self._latencies[bisect_left(LATENCY_EDGES_S, waited)] += 1
         self._latency_sum += waited
-        facts = {"fire": fire.id, "latency_s": round(waited, 2), "cpu_s": round(outcome.seconds, 2)}
-        log.info("forecast", extra=facts | {"issued": fire.issued, "scored": len(outcome.scores)})
+        log.info("forecast", extra=facts)
 
     def measure(
         self,

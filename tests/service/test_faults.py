@@ -73,7 +73,8 @@ def test_a_damaged_forecast_goes_unscored_and_holds_nothing_up(tmp_path):
 
 def test_a_fire_whose_observations_are_damaged_is_parked_and_the_others_go_on(tmp_path):
     run_replay(tmp_path, growing()[:1])
-    for key in ("checkpoint", "observations/perimeters/geometry/0"):
+    for key in ("checkpoint", "observations/perimeters/geometry/0.0"):
+        assert (tmp_path / "fires/alder" / key).exists()
         (tmp_path / "fires/alder" / key).write_bytes(b"rubbish")
     store = run_replay(tmp_path, growing()[:2] + growing("east", lon=20)[:2])
     assert store.rows("fires/east/updates") == 2
@@ -93,6 +94,7 @@ def test_a_disk_that_takes_no_more_stops_nothing_but_writing(service):
     service.wait_for("cannot be written", count=2)
     assert service.get("/healthz").status_code == 503
     assert read_newest_forecasts(service.store) == 2
+    assert len(service.logged("forecast")) == 1
     resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     service.wait_for("forecast", count=2)
     eventually(lambda: service.get("/healthz").status_code == 200)

@@ -86,7 +86,7 @@ def test_rows_packed_in_either_order_join_the_same_dataset(tmp_path):
 
 
 def test_text_of_any_length_comes_back_whole(tmp_path):
-    texts = ["", "río", "é" * 64, "é" * 65, "wait…", "nul\0", "x" * 5000]
+    texts = ["", "río", "火" * 128, "火" * 129, "wait…", "nul\0", "x" * 5000]
     long = ["", "a", "b" * CHARACTERS_A_CHUNK, "c" * (CHARACTERS_A_CHUNK + 1), "d", "", "é"]
     with Writer(tmp_path) as writer:
         for short, prose in zip(texts, long, strict=True):
@@ -100,7 +100,10 @@ def test_text_of_any_length_comes_back_whole(tmp_path):
         writer.open("d").to_netcdf(tmp_path / "d.nc")
     data = xr.open_zarr(tmp_path / "d")
     assert data.prose.values.tolist() == long
-    assert data["name"].values.tolist()[:5] == ["", "río", "é" * 64, "é" * 62 + "…", "wait…"]
+    assert data["name"].values.tolist()[:5] == ["", "río", "火" * 128, "火" * 127 + "…", "wait…"]
+    data.isel(t=slice(5)).to_netcdf(tmp_path / "plain.nc")
+    copy = xr.load_dataset(tmp_path / "plain.nc")
+    assert all(copy[name].values.tolist() == data[name].values.tolist()[:5] for name in ("name", "prose"))
 
 
 def test_a_backup_made_of_hard_links_does_not_change(tmp_path):
@@ -109,6 +112,25 @@ def test_a_backup_made_of_hard_links_does_not_change(tmp_path):
         shutil.copytree(tmp_path / "store/a", tmp_path / "backup", copy_function=os.link)
         append(writer, rows(2, 1))
     assert xr.open_zarr(tmp_path / "backup/b", consolidated=False).sizes["t"] == 2
+
+
+def test_a_commit_calls_back_only_once_it_has_landed(tmp_path, monkeypatch):
+    seen = []
+
+    def write():
+        with writer.commit() as commit:
+            commit.put("key", b"new")
+            commit.when_landed.append(lambda: seen.append(Store(tmp_path).get("key")))
+
+    def refuse(*_):
+        raise OSError("full")
+
+    with Writer(tmp_path) as writer:
+        with monkeypatch.context() as patch, pytest.raises(OSError, match="full"):
+            patch.setattr(FolderBackend, "put_durably", refuse)
+            write()
+        write()
+    assert seen == [b"new"]
 
 
 def test_a_commit_that_raises_writes_nothing(tmp_path):
