@@ -1,19 +1,15 @@
 """The writer's ceiling: the live engine on a separate dask scheduler, whose workers return recorded results at once.
 
-    python -m benchmarks.writer FIRES [--earlier CHECKOUT] [--keep blend] [--s3] [--retired 50000]
+    python -m benchmarks.writer FIRES [--keep blend] [--s3] [--retired 50000]
 
 FIRES is a folder of GeoJSON files, each a fire's perimeters. Some of them are assimilated once by all five models,
-and the results are replayed for copies spread over the map. A reply has a new perimeter for every copy. `--earlier`
-measures another version of the project first, by the copy of this script in its checkout. Times are CPU times.
+and the results are replayed for copies spread over the map. A reply has a new perimeter for every copy.
+Times are CPU times.
 """
 
 import argparse
-import json
 import logging
-import os
 import pickle
-import subprocess
-import sys
 import tempfile
 import time
 from collections import Counter
@@ -194,28 +190,13 @@ def measure(arguments: argparse.Namespace) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("fires", type=Path)
-    parser.add_argument("--earlier", type=Path)
     parser.add_argument("--keep")
     parser.add_argument("--copies", type=int, default=48)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--s3", action="store_true")
     parser.add_argument("--retired", type=int, default=0)
-    parser.add_argument("--json", action="store_true")
-    arguments, columns = parser.parse_args(), {}
-    if arguments.earlier:
-        same = [arguments.fires.absolute(), "--copies", arguments.copies, "--workers", arguments.workers]
-        earlier = subprocess.check_output(
-            [sys.executable, "benchmarks/writer.py", *map(str, same), "--json", *["--s3"] * arguments.s3],
-            env=os.environ | {"PYTHONPATH": str(arguments.earlier.absolute())},
-            cwd=arguments.earlier,
-        )
-        columns["earlier"] = json.loads(earlier)
-    columns["this"] = measure(arguments)
-    if arguments.json:
-        return print(json.dumps(columns["this"]))
-    print(f"{'':52}" + "".join(f"{title:>10}" for title in columns))
-    for name in columns["this"]:
-        print(f"{name:52}" + "".join(f"{column.get(name, np.nan):10.2f}" for column in columns.values()))
+    for name, figure in measure(parser.parse_args()).items():
+        print(f"{name:52}{figure:10.2f}")
 
 
 if __name__ == "__main__":
