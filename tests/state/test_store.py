@@ -126,9 +126,10 @@ def test_a_commit_calls_back_only_once_it_has_landed(tmp_path, monkeypatch):
         raise OSError("full")
 
     with Writer(tmp_path) as writer:
-        with monkeypatch.context() as patch, pytest.raises(OSError, match="full"):
+        with monkeypatch.context() as patch:
             patch.setattr(FolderBackend, "put_durably", refuse)
-            write()
+            with pytest.raises(OSError, match="full"):
+                write()
         write()
     assert seen == [b"new"]
 
