@@ -233,7 +233,9 @@ def _rows(
     if values.dtype.hasobject:
         array = layout.documents.get(f"{name}/.zarray", {})
         if len(variable.dims) > values.ndim:
-            _declare(layout, name, variable.dims, attrs | text.LONG_ATTRS, "|S1", (1, text.CHARACTERS_A_CHUNK))
+            _declare(
+                layout, name, variable.dims, attrs | text.LONG_ATTRS, "|S1", (1, text.CHARACTERS_A_CHUNK)
+            )
             layout.array(name)["shape"][1] = array["shape"][1] if array else 1
             return text.encode_long(folder, first, values.tolist(), layout.array(name))
         attrs |= text.PLAIN_ATTRS

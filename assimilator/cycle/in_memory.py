@@ -43,6 +43,8 @@ class _Memory(Store):
         commit = Commit(self)
         yield commit
         self._files |= commit.files
+        for call in commit.when_landed:
+            call()
 
 
 def last_forecast(
