@@ -145,6 +145,8 @@ class FireWorkload:
         if time.monotonic() >= self._next_ageing:
             self._next_ageing = time.monotonic() + _AGEING_S
             for record in self._intake.age(now, commit):
+                if self._live and record.status == "retired":
+                    task_output.stop_scoring(record, commit)
                 self._save(record, commit)
         if self._policy:
             self._thin(self._policy, now, commit)
@@ -225,7 +227,7 @@ class FireWorkload:
                 log.warning("a fire cannot be thinned", extra={"fire": record.id, "cause": str(error)})
 
     def _save(self, record: FireRecord, commit: Commit) -> None:
-        if self._live and record.status in ("retired", "merged") and record.done == record.steps:
+        if self._live and record.status == "merged" and record.done == record.steps:
             task_output.stop_scoring(record, commit)
         record.save(commit)
         self._catalog.update(record)

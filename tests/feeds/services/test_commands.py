@@ -53,7 +53,7 @@ def test_init_chooses_the_feeds_that_cover_the_area(run, area, kinds):
 
 def test_the_settings_that_init_comments_out_are_valid(run):
     run("init", "a.toml", "--area=-180,-90,180,90", "--store", 'odd "name"\\')
-    Path("b.toml").write_text(re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", Path("a.toml").read_text()))
+    Path("b.toml").write_text(re.sub(r"(?m)^# (\w+ = |\[)", r"\1", Path("a.toml").read_text()))
     plain, full = load("a.toml"), load("b.toml")
     assert [feed.every for feed in full.feeds[:-1]] == [feed.every for feed in plain.feeds]
     assert (full.feeds[-1].kind, Path(full.store).name) == ("folder", 'odd "name"\\')
