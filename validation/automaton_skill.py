@@ -17,8 +17,8 @@ from assimilator.models.spread.automaton.filtered import FilteredForm
 from assimilator.models.spread.automaton.fitting import expectations
 from assimilator.models.spread.automaton.rule_covariates import log_gap
 from validation.automaton_prior import FILES, evidence, parser_of, prior_text
+from validation.fire_sets import FOLDS
 
-FOLDS = 5
 LEAST_SOURCE_FIRES = 5
 LEADS_HOURS = 3, 72
 

@@ -15,10 +15,11 @@ from assimilator.fitting.front_prior import fit_studies
 from assimilator.models.spread.front.fitting import Study, chances_for
 from assimilator.models.spread.front.prior import SHIPPED, Prior
 from assimilator.models.spread.front.training_data import DAY, SHORT, THREE_DAYS, TWO_DAYS, Example
+from assimilator.verification import reliability
 from validation.fire_sets import FOLDS, MAPPED, NAMES, SOURCES, FireSets, parser_of, source_of
 from validation.front_cases import Case, Occasion, cases_of
 
-EDGES = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
+EDGES = reliability.EDGES[1:-1]
 Forecasts = list[tuple[Occasion, np.ndarray]]  # of one fire, each with its (span, cell) chances
 
 

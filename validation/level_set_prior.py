@@ -19,8 +19,7 @@ from assimilator.models.spread.level_set.local.prior import SHIPPED, Prior
 from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state.observations import to_datetime64
-
-FOLDS = 5
+from validation.fire_sets import FOLDS
 
 
 def parser_of(description: str) -> argparse.ArgumentParser:

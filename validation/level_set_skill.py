@@ -19,10 +19,11 @@ from assimilator.models.scene import Change, HotSpots, Scene
 from assimilator.models.spread.level_set import LevelSet
 from assimilator.models.spread.level_set.local.fitting import study_of
 from assimilator.models.spread.level_set.local.posterior import FilterState
+from assimilator.verification import reliability
 from state import checkpoint
 from validation.level_set_prior import fire_files, fold_priors, hot_spot_file, parser_of, scenes_of
 
-EDGES = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
+EDGES = reliability.EDGES[1:-1]
 
 
 @dataclass

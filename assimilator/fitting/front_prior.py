@@ -25,9 +25,8 @@ LEAST_THINNED_PERIMETERS = 6
 
 def fit_stores(stores: Sequence[Store], without: Collection[str], fresh: bool) -> Prior:
     """`without` names fires and sources."""
-    steps = [{fire: fire_steps(store, fire) for fire in FireRecord.load_all(store)} for store in stores]
-    known = {name for fires in steps for fire, own in fires.items() for name in _names(fire, own)}
-    if unknown := set(without) - known:
+    names = (_names(fire, fire_steps(store, fire)) for store in stores for fire in FireRecord.load_all(store))
+    if without and (unknown := set(without).difference(*names)):
         raise InputError(f"--without {min(unknown)}: the store has no such fire or source")
     studies = [study for store in stores for _, study in studies_of(store, without)]
     return fit_studies(studies, fresh, ", ".join(store.location for store in stores))

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from assimilator.models.interface import LEAD_HOURS, NEVER, whole_hours
-from assimilator.models.scene import Change, Scene
+from assimilator.models.scene import MAPPING_LAG_HOURS, Change, Scene
 from assimilator.models.spread.automaton.bases import aligned, bisquare_basis, eof_basis
 from assimilator.models.spread.automaton.ensemble import MEMBERS, Members, expected_burning, simulate
 from assimilator.models.spread.automaton.frames import (
@@ -33,7 +33,6 @@ from state.arrays import Floats
 WINDOW_FRAMES = 6
 MEMORY = 0.97  # what is kept of the folded frames' evidence whenever one more is folded
 COLD_BURN_IN, WARM_BURN_IN, KEPT_DRAWS = 100, 4, 48
-MAPPING_LAG_HOURS = 24.0  # a feed may show an old perimeter this long while the fire runs
 MOST_UNSEEN_HOURS = 24.0  # simulated between the last frame and the issue time
 UNMAPPED_CHANCE = 0.6  # that ground known only from a hot spot's pixel has burned: a guess
 
