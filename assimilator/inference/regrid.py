@@ -67,14 +67,14 @@ def _projected(raster: Raster, lat: Floats, lon: Floats, step: float) -> Floats:
     affine, (height, width) = Affine(*raster.transform), raster.values.shape
     stride = int(np.sqrt(height * width / 4e6)) + 1  # a few million pixels tell a cell's mean well enough
     row, column = np.mgrid[stride // 2 : height : stride, stride // 2 : width : stride]
-    x, y = to_degrees.transform(*(affine * (column + 0.5, row + 0.5)))
+    x, y = to_degrees.transform(*(affine @ (column + 0.5, row + 0.5)))
     pixels, edges = raster.values[row, column], (_edges(lat, step), _edges(lon, step))
     known = np.isfinite(pixels + x + y)
     places = y[known], (x[known] - edges[1][0]) % 360 + edges[1][0]
     total, count = (np.histogram2d(*places, edges, weights=weights)[0] for weights in (pixels[known], None))
     centres = to_degrees.transform(*np.meshgrid((lon + 180) % 360 - 180, lat), direction="INVERSE")
     with np.errstate(invalid="ignore"):  # places outside the projection are infinite
-        across, down = np.floor(~affine * centres)
+        across, down = np.floor(~affine @ centres)
         inside = (across >= 0) & (across < width) & (down >= 0) & (down < height)
     result = np.full(count.shape, np.nan)
     result[inside] = raster.values[down[inside].astype(int), across[inside].astype(int)]

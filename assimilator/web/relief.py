@@ -80,11 +80,11 @@ class Relief:
 def hillshade(raster: Raster) -> tuple[NDArray[np.uint8], Affine]:
     """Lambert's cosine law. A pixel's steps are measured on the ground, whatever the projection and its units."""
     every = int(np.ceil(np.sqrt(raster.values.size / _MOST_PIXELS)))
-    height, transform = raster.values[::every, ::every], Affine(*raster.transform) * Affine.scale(every)
+    height, transform = raster.values[::every, ::every], Affine(*raster.transform) @ Affine.scale(every)
     if min(height.shape) < 2:
         return np.full(height.shape, _MISSING, np.uint8), transform
     row, column = np.divide(height.shape, 2)
-    x, y = zip(*(transform * at for at in [(column, row), (column + 1, row), (column, row + 1)]), strict=True)
+    x, y = zip(*(transform @ at for at in [(column, row), (column + 1, row), (column, row + 1)]), strict=True)
     lon, lat = pyproj.Transformer.from_crs(raster.crs, 4326, always_xy=True).transform(x, y)
     metres = np.transpose(geometry.projection(geometry.local_crs(lon[0], lat[0]))(lon, lat))
     to_slope = np.linalg.inv(metres[1:] - metres[0]).astype(np.float32)

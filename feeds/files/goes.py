@@ -95,7 +95,7 @@ def heights_in(rasters: Sequence[Raster], lon: Floats, lat: Floats) -> Floats:
     heights = np.full(lon.shape, np.nan)
     for raster in rasters:
         with np.errstate(invalid="ignore"):
-            column, row = ~Affine(*raster.transform) * from_lon_lat(lon, lat, raster.crs)
+            column, row = ~Affine(*raster.transform) @ from_lon_lat(lon, lat, raster.crs)
         inside = (
             (row >= 0) & (row < raster.values.shape[0]) & (column >= 0) & (column < raster.values.shape[1])
         )

@@ -195,7 +195,7 @@ def _warped(dataset: DatasetReader, content: str, grid: Grid) -> Values:
         return values
     if dataset.crs.is_geographic:
         x = geometry.unwrap(x, (dataset.bounds.left + dataset.bounds.right) / 2)
-    columns, rows = ~dataset.transform * (x, y)
+    columns, rows = ~dataset.transform @ (x, y)
     left, right = np.clip([math.floor(columns.min()) - 2, math.ceil(columns.max()) + 2], 0, dataset.width)
     top, bottom = np.clip([math.floor(rows.min()) - 2, math.ceil(rows.max()) + 2], 0, dataset.height)
     if left == right or top == bottom:
@@ -211,7 +211,7 @@ def _warped(dataset: DatasetReader, content: str, grid: Grid) -> Values:
         read_layer(dataset, content, window, (shape[0], shape[1])),
         values,
         src_transform=dataset.window_transform(window)
-        * Affine.scale(window.width / shape[1], window.height / shape[0]),
+        @ Affine.scale(window.width / shape[1], window.height / shape[0]),
         src_crs=crs,
         src_nodata=np.nan,
         dst_transform=grid.transform,

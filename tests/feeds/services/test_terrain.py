@@ -25,7 +25,7 @@ def site(box, name="a"):
 
 def places(raster):
     rows, columns = np.indices(raster.values.shape) + 0.5
-    return projection(raster.crs)(*(Affine(*raster.transform) * (columns, rows)), inverse=True)
+    return projection(raster.crs)(*(Affine(*raster.transform) @ (columns, rows)), inverse=True)
 
 
 def ranged(content, seen):
