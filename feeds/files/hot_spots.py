@@ -103,12 +103,13 @@ def _is_from_inpe(table: Table) -> bool:
 
 
 def _has_lost_its_clock(table: Table, time: NDArray[np.datetime64]) -> bool:
-    """Many hot spots, all at midnight. One scan of a geostationary satellite may well be."""
+    """Many hot spots, all at midnight. One geostationary scan may well be, or one granule with its `acq_time`."""
     time = time[table.good]
     if time.size <= 20 or (time != time.astype("datetime64[D]")).any():
         return False
     is_scan = _is_from_inpe(table) or Sensors(table).geostationary[table.good].all()
-    return not (is_scan and (time == time[0]).all())
+    is_granule = "acqtime" in map(key, table.header)
+    return not ((is_scan or is_granule) and (time == time[0]).all())
 
 
 def _source_type(text: str) -> int:

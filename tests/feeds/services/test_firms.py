@@ -172,3 +172,16 @@ def test_a_table_cut_short_gives_its_rows_but_covers_nothing(server):
     server.answer(table(NOW, NOW, NOW)[:-20])
     batch = Poller(FirmsFeed(url=server.url, satellites=["noaa20"]))()
     assert (len(batch.detections), batch.covered, batch.degraded) == (2, (), "a table was cut short")
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_one_granule_may_be_at_midnight_but_not_those_of_several_days(server, days):
+    server.answer(
+        Answer(table(*(NOW.replace(hour=0, minute=0) - timedelta(row % days) for row in range(30))))
+    )
+    poll = Poller(FirmsFeed(url=f"{server.url}/one.csv"))
+    if days == 1:
+        assert len(poll().detections) == 30
+    else:
+        with pytest.raises(FeedError, match="time of day is lost"):
+            poll()
