@@ -20,6 +20,7 @@ from assimilator.cycle.regions.workload import RegionWorkload
 from assimilator.cycle.workload import Workload, newest_time
 from assimilator.plugins import ModelOptions
 from assimilator.storage import credits
+from assimilator.storage.poll_days import Polls
 from feeds import files
 from feeds.files.problems import NoPerimeters
 from state.errors import InputError
@@ -41,6 +42,7 @@ class Plan:
     dask: DaskOptions = field(default_factory=DaskOptions)
     credits: Sequence[str] = ()
     reissue: bool = False
+    polled: Sequence[datetime] = ()  # when feeds were heard from, whether they had news or not
 
 
 def read_all(
@@ -49,7 +51,7 @@ def read_all(
     """What could be read, and a line for each file that could not. A region has no use for outlines."""
     batches, errors = [], []
     for given in paths:
-        if all(Path(given, name).is_file() for name in (CATALOG, ".zattrs")):
+        if _is_store(given):
             batches.append(received(Store(given)))
             continue
         try:
@@ -72,6 +74,15 @@ def read_all(
 
         batch = on_terrain(batch)
     return batch, errors
+
+
+def polled_in(paths: Iterable[Path]) -> list[datetime]:
+    """For `Plan.polled`, from those paths that are stores."""
+    return [day for path in paths if _is_store(path) for day in Polls(Store(path)).days()]
+
+
+def _is_store(path: Path) -> bool:
+    return all(Path(path, name).is_file() for name in (CATALOG, ".zattrs"))
 
 
 def replay(
@@ -103,6 +114,8 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Eng
     if plan.model_set:
         batch = known_times.known_when_first_seen(batch)
     end = (known_times.last_release(batch) if plan.model_set else newest_time(batch)) or wall
+    polled = [time for time in plan.polled if plan.model_set and time <= (plan.until or time)]
+    end = max([end, *(time.replace(hour=0, minute=0, second=0, microsecond=0) for time in polled)])
     now = min(plan.until or end, wall)
     # A region ignores what is later than `now` by itself, and so can tell a quiet spell from the end.
     if plan.model_set and plan.until:
@@ -121,5 +134,7 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Eng
         engine = Engine(writer, pool, open_workloads, clock=lambda: now)
         with engine.commit() as commit:
             engine.ingest(FEED, batch, commit)
+            if isinstance(fires := engine.workloads.get("fires"), FireWorkload):
+                fires.polls.add(polled, commit)
             credits.record_replay(commit, plan.credits, batch)
         yield engine, now

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 
 from state.store import Store
 from state.writer import Commit
@@ -18,6 +18,10 @@ class Polls:
         saved = store.json(KEY, {})
         self.midnights: set[int] = set(saved.get("midnights", ()))  # with a poll in the 24 hours up to them
         self.last_day: int = saved.get("last_day", 0)  # of the newest poll
+
+    def days(self) -> list[datetime]:
+        """The last second of each day with a poll, so that none is dated earlier than it was."""
+        return [datetime.fromtimestamp(midnight * DAY_S - 1, UTC) for midnight in sorted(self.midnights)]
 
     def add(self, times: Iterable[datetime], commit: Commit) -> None:
         days = {time.timestamp() / DAY_S for time in times}

@@ -63,8 +63,9 @@ def replay(
     batch, errors = replaying.read_all(paths, options, regional=plan.model_set is None)
     if not _has_work(batch, plan):
         raise SeveralErrors(errors or [_why_no_work(paths, batch, plan)])
+    plan = replace(plan, credits=credit or (), polled=replaying.polled_in(paths))
     with progress_bar("Assimilating") as progress:
-        replaying.replay(batch, store, replace(plan, credits=credit or ()), progress)
+        replaying.replay(batch, store, plan, progress)
     status = store_summary.status(Store(store))
     show_scores(store_summary.scores(Store(store)))
     show_table("Regions", status["regions"])

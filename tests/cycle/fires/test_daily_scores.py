@@ -8,18 +8,21 @@ import numpy as np
 import pytest
 
 from assimilator.cli.simulated_fires import SimulatedFire
+from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.fires.daily_score_workload import DailyScoreWorkload
 from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.fires.workload import FireWorkload
-from assimilator.cycle.replay import read_all
+from assimilator.cycle.replay import Plan, polled_in, read_all, replay
 from assimilator.reading import store_summary
 from assimilator.service import integrity
 from assimilator.storage.fires import daily_table
+from assimilator.storage.poll_days import Polls
 from assimilator.verification.scored_days import DAY, Occasion, occasions
 from assimilator.web.scoreboard import scoreboard_of
 from benchmarks.stores import fingerprint
 from feeds.files import ReadOptions
 from state.observations import Batch, Incident, Perimeter, iso
+from state.store import Store
 from state.writer import Writer
 from tests.cycle.fires.test_season import work
 from tests.support import ROOT, START, at, disc, model_set, run_replay, write_geojson
@@ -132,3 +135,16 @@ def test_a_store_replayed_into_another_gives_the_same_forecasts(tmp_path):
     batch, errors = read_all([tmp_path / "old"], ReadOptions())
     assert len(run_replay(tmp_path / "new", batch, reissue=True).fire_ids()) == 3
     assert (errors, fingerprint(tmp_path / "new")) == ([], fingerprint(tmp_path / "old"))
+
+
+@pytest.mark.parametrize(("until", "days"), [(None, [1, 2, 3, 4]), (at(80), [1])])
+def test_a_store_replayed_into_another_is_scored_on_the_days_that_it_polled(tmp_path, until, days):
+    run_replay(old := tmp_path / "old", PERIMETERS[:1])
+    with Writer(old) as writer, writer.commit() as commit:
+        Polls(writer).add([at(hour) for hour in range(5, 130, 12)], commit)
+    plan = Plan(model_set(), until=until, dask=DaskOptions(workers=0), reissue=True, polled=polled_in([old]))
+    replay(read_all([old], ReadOptions())[0], tmp_path / "new", plan)
+    rows = daily_table.read(Store(tmp_path / "new"), "alder")
+    scored = {o.day: row for (o, model), row in rows.items() if (o.lead_hours, model) == (24, "buffer")}
+    assert sorted(scored) == [at(24 * day).timestamp() for day in days]
+    assert all(row["issued"] == day for day, row in scored.items())
