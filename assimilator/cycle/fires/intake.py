@@ -83,7 +83,7 @@ class Intake:
         )
         for fire_id, weather in self._share_weather(batch.weather, news):
             news.setdefault(fire_id, []).append(weather)
-        steps = {key: group_steps(items, now if self._live else None) for key, items in news.items()}
+        steps = {key: self._steps(self._records[key], items, now) for key, items in news.items()}
         known = self.rasters.count
         set_aside.append(commit, feed, self.rasters.add(batch.rasters, commit), now)
         for fire_id in self._with_new_rasters(known):
@@ -139,6 +139,15 @@ class Intake:
         ):
             commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
         return routing
+
+    def _steps(self, record: FireRecord, news: Sequence[Observation], now: datetime) -> list[Step]:
+        """In a replay, earlier weather comes with the first perimeter: a point could not know that it would get one."""
+        if self._live or record.mapped or not any(isinstance(item, Weather) for item in news):
+            return group_steps(news, now if self._live else None)
+        mapped = min(release_of(item) for item in news if isinstance(item, Perimeter))
+        early = [item for item in news if isinstance(item, Weather) and release_of(item) < mapped]
+        others = (item for item in news if not (isinstance(item, Weather) and release_of(item) < mapped))
+        return sorted([*group_steps(early, mapped), *group_steps(others)], key=lambda step: step.released)
 
     def _plan(self, record: FireRecord, news: Sequence[Step], reissue_until: datetime | None) -> _Planned:
         return _Planned(_time(record.released), *self._schedule.steps(record, news, reissue_until))
@@ -201,14 +210,16 @@ class Intake:
                 by_fire.setdefault(weather.fire_id, []).append(weather)
         shared = []
         for record in self._records.values() if by_fire else ():
-            if not (record.mapped or any(isinstance(item, Perimeter) for item in news.get(record.id, ()))):
+            drawn = [time_of(item) for item in news.get(record.id, ()) if isinstance(item, Perimeter)]
+            if not (record.mapped or drawn):
                 continue  # the forecast of a point has no use for it
             here = (record.lon, record.lat)
             offers = [(0.0, weather) for weather in by_fire.get(record.id, ())]
             seen = sorted(time_of(item) for item in news.get(record.id, ()) if not isinstance(item, Incident))
             if not record.mapped:
+                seen = seen[seen.index(min(drawn)) :]
                 record.weather_issued = iso(seen[0] - WEATHER_LIFE)
-            if record.last_observed:
+            elif record.last_observed:
                 insort(seen, datetime.fromisoformat(record.last_observed))
             offers += [
                 (geometry.distance_km(here, (weather.lon, weather.lat)), weather)

@@ -8,8 +8,10 @@ import xarray as xr
 from assimilator import reading
 from assimilator.export import fire_pictures, fires
 from assimilator.export.options import Choice
+from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
-from state.observations import Batch, Detections, Incident, Perimeter, to_datetime64
+from benchmarks.stores import fingerprint
+from state.observations import Batch, Detections, Incident, Perimeter, Weather, to_datetime64
 from tests.support import at, disc, run_replay
 from tests.web.stores import site_of
 
@@ -88,3 +90,17 @@ def test_a_forecast_from_an_outline_of_pixels_is_not_scored_against_the_agencys_
     )
     store = run_replay(tmp_path / "store", Batch(mapped, heat, incidents=(OAK,)))
     assert set(store.read("fires/oak/scores")["lead_hours"]) == {8}
+
+
+def test_weather_before_a_points_first_perimeter_comes_with_it_and_issues_nothing(tmp_path):
+    weather = tuple(
+        Weather(at(hour), -120, 40, np.array([to_datetime64(at(hour))]), *np.ones((4, 1), "f4"))
+        for hour in (-3, 6, 12, 36)
+    )
+    batch = Batch((Perimeter("oak", at(30), disc(600)),), incidents=(OAK,), weather=weather)
+    store = run_replay(tmp_path / "whole", batch)
+    assert reading.issue_times(store, "oak", "buffer") == [at(0), at(30), at(36)]
+    assert sum(step.weather is not None for step in archive.fire_steps(store, "oak")) == 4
+    run_replay(tmp_path / "resumed", batch, until=at(20))
+    run_replay(tmp_path / "resumed", batch)
+    assert fingerprint(tmp_path / "resumed") == fingerprint(tmp_path / "whole")
