@@ -49,15 +49,19 @@ class Exposure:
         return hours
 
 
-def present(store: Store) -> datetime:
-    """Now, if a daemon has run on the store. Otherwise the time at which its replay ended."""
+def present(store: Store, issues: Iterable[datetime | None] | None = None) -> datetime:
+    """Now, if a daemon has run on the store. Otherwise the time at which its replay ended.
+
+    `issues` are the newest of each fire that has not ended. They spare reading every record.
+    """
     now = datetime.now(UTC).replace(microsecond=0)
     if store.get(_DAEMONS_KEY) is not None:
         return now
     if ended := mosaic.newest_time(store):
         return ended
-    issues = [record.issued for record in current_records(store) if record.issued]
-    return datetime.fromisoformat(max(issues)) if issues else now
+    if issues is None:
+        issues = (datetime.fromisoformat(record.issued) for record in current_records(store) if record.issued)
+    return max(filter(None, issues), default=now)
 
 
 def exposure_at(store: Store, places: PlaceIndex, time: datetime | None = None) -> Exposure:
@@ -92,7 +96,7 @@ def exposure_to(store: Store, places: PlaceIndex, known: Iterable[KnownFire], ti
         coverage[reached.rows] = np.maximum(coverage[reached.rows], _PARTLY + reached.whole)
         some = reached.chance[:, -1] > 0
         rows, chance = reached.rows[some], reached.chance[some].astype(np.float32)
-        weights = lead_weights(forecast, time, HOURS)
+        weights = lead_weights(forecast.issued, time, HOURS)
         risks.append((rows, chance, weights))
         # Of two fires that are as likely, the earlier.
         rank = chance[:, -1] + 1e-5 * (chance @ weights.mean(axis=0)).astype(float)

@@ -71,12 +71,12 @@ def known_at(store: Store, time: datetime) -> Iterator[KnownFire]:
             yield fire
 
 
-def lead_weights(forecast: Forecast, time: datetime, hours: NDArray) -> NDArray[np.float32]:
-    """(hour, lead): gives the chance some hours after `time` from those at the forecast's own leads.
+def lead_weights(issued: datetime, time: datetime, hours: NDArray) -> NDArray[np.float32]:
+    """(hour, lead): gives the chance some hours after `time` from those at a forecast's own leads.
 
     It is linear between leads. Past the last it stays at that lead's, which is a lower bound.
     """
-    since_issue = hours + max((time - forecast.issued) / timedelta(hours=1), 0)
+    since_issue = hours + max((time - issued) / timedelta(hours=1), 0)
     return np.array([np.interp(since_issue, LEAD_HOURS, unit) for unit in np.eye(LEAD_HOURS.size)], "f4").T
 
 

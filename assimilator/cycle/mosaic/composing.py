@@ -3,19 +3,19 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from assimilator.cycle.mosaic.regridding import Patch, chance_of, flags_over
+from assimilator.cycle.mosaic.regridding import Patch, chance_of, flags_over, moved_on
 from assimilator.reading.fires_at_time import KnownFire
 from assimilator.reading.mosaic import COLUMNS, NO_FORECAST, PROBABILITY, TILE
 from state.chunks import PROBABILITY_STEP
 from state.store import Store
 from state.tiled import Tile
 
-REDRAWN_AFTER = timedelta(hours=1)  # a fire with no new forecast, since leads count from the mosaic's time
+MOVED_ON_AFTER = timedelta(hours=1)  # a fire with no new forecast, since leads count from the mosaic's time
 log = logging.getLogger(__name__)
 
 Window = tuple[slice, slice]
@@ -27,6 +27,8 @@ class Layer:
     drawn: datetime
     chance: Patch | None
     flags: Patch | None
+    by_own_leads: Patch | None = None
+    is_read: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,10 @@ def compose(
     layers, by_tile = {}, defaultdict(list)
     for fire in sorted(fires, key=lambda fire: fire.id):
         layer = last.layers.get(fire) if last else None
-        if layer is None or not timedelta(0) <= time - layer.drawn < REDRAWN_AFTER:
+        if layer is None or time < layer.drawn:
             layer = _layer(store, fire, time)
+        elif time - layer.drawn >= MOVED_ON_AFTER:
+            layer = _moved_on(layer, time) if layer.is_read else _layer(store, fire, time)
         layers[fire] = layer
         patches = (patch for patch in (layer.chance, layer.flags) if patch)
         for tile in {tile for patch in patches for tile, _, _ in _pieces(patch)}:
@@ -66,13 +70,22 @@ def compose(
 def _layer(store: Store, fire: KnownFire, time: datetime) -> Layer:
     try:
         forecast = fire.forecast(store)
-        chance = chance_of(forecast, time) if forecast else None
+        chance, by_own_leads = (chance_of(forecast, time) if forecast else None) or (None, None)
     except OSError:
         raise
     except Exception as error:  # such as a damaged dataset, which costs only its own fire
         log.warning("a forecast cannot be put in the mosaic", extra={"fire": fire.id, "cause": str(error)})
-        return Layer(fire, time, None, flags_over(fire.box))
-    return Layer(fire, time, chance, flags_over(fire.box) if fire.lacks_forecast else None)
+        return Layer(fire, time, None, flags_over(fire.box), is_read=False)
+    return Layer(fire, time, chance, flags_over(fire.box) if fire.lacks_forecast else None, by_own_leads)
+
+
+def _moved_on(layer: Layer, time: datetime) -> Layer:
+    """The same layer if no chance moves by a stored step, so that its tiles are kept too."""
+    if not (layer.chance and layer.by_own_leads and layer.fire.issue):
+        return layer
+    chance = moved_on(layer.by_own_leads, layer.fire.issue[1], time)
+    is_same = np.abs(chance.values - layer.chance.values).max() < PROBABILITY_STEP
+    return layer if is_same else replace(layer, drawn=time, chance=chance)
 
 
 def _draw(tile: Tile, layers: Sequence[Layer]) -> DrawnTile:

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from assimilator.cycle.fires.retention import Retention
 from assimilator.cycle.mosaic import publishing
-from assimilator.cycle.mosaic.composing import REDRAWN_AFTER, Composition, compose
+from assimilator.cycle.mosaic.composing import MOVED_ON_AFTER, Composition, compose
 from assimilator.reading import mosaic
 from assimilator.reading.fires_at_time import KnownFire, known_now
 from assimilator.storage.fires.record import FireRecord
@@ -68,7 +68,7 @@ class LiveMosaic:
             time = max(time, last + publishing.SECOND)
         fires = known_now(records, time)
         changed = publishing.digest(fires) != publishing.Progress.load(self._reader).fires
-        if changed or age is None or age >= REDRAWN_AFTER:
+        if changed or age is None or age >= MOVED_ON_AFTER:
             self._composing = Future()
             threading.Thread(
                 target=self._compose, args=(self._composing, fires, time), name="mosaic", daemon=True

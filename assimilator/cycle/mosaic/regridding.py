@@ -11,6 +11,7 @@ from assimilator.reading.fires_at_time import lead_weights
 from assimilator.reading.mosaic import CELLS_A_DEGREE, LEADS, ROWS
 from assimilator.storage.fires.summary import box_of_grid
 from state import geometry
+from state.chunks import PROBABILITY_STEP
 from state.grid import Grid
 
 
@@ -25,18 +26,21 @@ def flags_over(box: geometry.Box) -> Patch:
     return Patch(top, left, np.broadcast_to(True, (bottom - top, right - left)))
 
 
-def chance_of(forecast: Forecast, time: datetime) -> Patch | None:
-    """By lead from `time`: the largest chance of the fire's cells that overlap each cell. None if all are 0."""
-    stored, whole = forecast.burn_probability, forecast.grid
+def chance_of(forecast: Forecast, time: datetime) -> tuple[Patch, Patch] | None:
+    """The largest chance of the fire's cells that overlap each cell. None if all are 0.
+
+    The first is by the mosaic's leads from `time`. The second, for `moved_on`, is by the forecast's own.
+    """
+    stored, whole = forecast.stored("burn_probability"), forecast.grid
     reached = np.asarray(stored.any(axis=0))
     if not reached.any():
         return None
     (y0, y1), (x0, x1) = (np.flatnonzero(reached.any(axis=axis))[[0, -1]].tolist() for axis in (1, 0))
     west, north = whole.west + x0 * whole.cell, whole.north - y0 * whole.cell
     grid = Grid(whole.crs, west, north, whole.cell, y1 - y0 + 1, x1 - x0 + 1)
-    chance = np.zeros((LEADS.size, grid.rows + 2, grid.columns + 2), np.float32)  # the rim is beyond the grid
-    weights = lead_weights(forecast, time, LEADS)
-    chance[:, 1:-1, 1:-1] = np.tensordot(weights, stored[:, y0 : y1 + 1, x0 : x1 + 1], 1)
+    rim = ((0, 0), (1, 1), (1, 1))  # stands for all that is beyond the grid
+    steps = np.pad(stored[:, y0 : y1 + 1, x0 : x1 + 1], rim).reshape(len(stored), -1)
+    chance = _at_leads(steps, forecast.issued, time)
 
     top, bottom, left, right = _window(box_of_grid(grid))
     lon, lat = np.meshgrid(
@@ -45,11 +49,23 @@ def chance_of(forecast: Forecast, time: datetime) -> Patch | None:
     x, y = geometry.projection(grid.crs)(lon, lat)
     rows = _spans((grid.north - y) / grid.cell, grid.rows)
     columns = _spans((x - grid.west) / grid.cell, grid.columns)
-    flat = chance.reshape(LEADS.size, -1)
-    largest = np.zeros((LEADS.size, bottom - top, right - left), np.float32)
-    for row in rows:
-        np.maximum(largest, flat[:, row * (grid.columns + 2) + columns].max(axis=1), out=largest)
-    return Patch(top, left, largest)
+
+    def largest(flat: NDArray) -> Patch:
+        found = np.zeros((len(flat), bottom - top, right - left), flat.dtype)
+        for row in rows:
+            np.maximum(found, flat.take(row * (grid.columns + 2) + columns, axis=1).max(axis=1), out=found)
+        return Patch(top, left, found)
+
+    return largest(chance), largest(steps)
+
+
+def moved_on(by_own_leads: Patch, issued: datetime, time: datetime) -> Patch:
+    """For a later mosaic, without the forecast. It errs high where the largest chance moves between leads."""
+    return by_own_leads._replace(values=_at_leads(by_own_leads.values, issued, time))
+
+
+def _at_leads(steps: NDArray, issued: datetime, time: datetime) -> NDArray[np.float32]:
+    return np.tensordot(lead_weights(issued, time, LEADS), steps / np.float32(1 / PROBABILITY_STEP), 1)
 
 
 def _spans(corners: NDArray[np.float64], size: int) -> NDArray[np.intp]:

@@ -157,7 +157,9 @@ class WatchWorkload:
         """The places that one forecast sets off share an alert, so that a town does not flood its receiver."""
         places, alarm = watch.listed, self._alarm_of(watch)
         rows, curves, whole = places.index.reached(forecast, near)
-        chance = (curves @ lead_weights(forecast, forecast.issued, np.array([watch.lead_hours]))[0]).round(4)
+        chance = (
+            curves @ lead_weights(forecast.issued, forecast.issued, np.array([watch.lead_hours]))[0]
+        ).round(4)
         before, keys = set(alarm.listed.get(record.id, ())), places.keys[rows]
         above = np.flatnonzero(chance >= watch.threshold)
         new = [n for n in above[np.lexsort((rows[above], -chance[above]))].tolist() if keys[n] not in before]

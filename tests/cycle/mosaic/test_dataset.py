@@ -12,6 +12,7 @@ from assimilator.cycle.mosaic import composing
 from assimilator.cycle.mosaic.live import LiveMosaic
 from assimilator.export import Choice, formats
 from assimilator.reading import NoForecastError
+from assimilator.reading.fires_at_time import known_now
 from assimilator.reading.mosaic import load_mosaic
 from assimilator.service import integrity
 from assimilator.storage.fires.record import FireRecord
@@ -114,7 +115,20 @@ def test_live_it_follows_changes_within_ten_minutes_and_redraws_only_those(live,
     tile = next(Path(copy, "mosaic/burn_probability/2/0/20").iterdir())
     assert tile.samefile(str(tile).replace("probability/2/", "probability/1/"))
     assert cell(open_mosaic(copy), -116, 40).no_forecast == 0
-    assert [live.tend(73), drawn] == [4, ["alder", "birch", "dateline"]]
+    assert [live.tend(400), drawn] == [4, []]
+
+
+def test_live_an_unchanged_fire_moves_on_in_time_as_if_it_were_read_again(live):
+    later = END + timedelta(hours=9)
+    fires = known_now(live.records.values(), later)
+    first = composing.compose(live.writer, fires, END)
+    moved, read = composing.compose(None, fires, later, first), composing.compose(live.writer, fires, later)
+    for fire in (fire for fire in fires if fire.issue):
+        before, found, exact = (each.layers[fire].chance.values for each in (first, moved, read))
+        assert np.abs(exact - before).max() > 0.05
+        assert -1e-6 < (found - exact).min() <= (found - exact).max() < 0.03
+    ended = composing.compose(None, fires, later + timedelta(hours=80), moved)
+    assert composing.compose(None, fires, later + timedelta(hours=82), ended).tiles == ended.tiles
 
 
 def test_a_clock_that_was_set_back_does_not_stop_it(live):
