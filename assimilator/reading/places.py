@@ -61,7 +61,11 @@ def cells_of(place: Geometry, grid: Grid) -> tuple[NDArray[np.bool_], Coverage]:
 
 def is_near(place: Geometry, box: geometry.Box) -> bool:
     """Quick, and true of every place that touches the grid in that box."""
-    (west, south, east, north), (left, bottom, right, top) = _around(box), place.bounds
+    return bounds_are_near(place.bounds, box)
+
+
+def bounds_are_near(bounds: geometry.Box, box: geometry.Box) -> bool:
+    (west, south, east, north), (left, bottom, right, top) = _around(box), bounds
     return bottom <= north and top >= south and any(left + t <= east and right + t >= west for t in TURNS)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, lru_cache
@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
-from shapely import MultiPolygon
 
 from assimilator.reading import NoForecastError
 from assimilator.reading.towns import plain
@@ -63,15 +62,16 @@ def lifetime(issued: str | None, observed: str | None) -> dict[str, datetime]:
 
 
 class Listed:
-    def __init__(self, store: Store, summary: FireSummary) -> None:
-        self.store, self.summary = store, summary
+    def __init__(self, store: Store, summary: FireSummary, grid_box: Sequence[float] | None = None) -> None:
+        self.store, self.summary, self._grid_box = store, summary, grid_box
         self.json = summary.model_dump_json()
         self.words = plain(f"{summary.name} {summary.id}")
 
     @cached_property
-    def grid_area(self) -> MultiPolygon:
-        west, south, east, north = FireRecord.require(self.store, self.summary.id).box or self.summary.bbox
-        return geometry.box_shape((west, south, east, north))
+    def grid_box(self) -> geometry.Box:
+        """An older catalog lacks it."""
+        box = self._grid_box or FireRecord.require(self.store, self.summary.id).box or self.summary.bbox
+        return box[0], box[1], box[2], box[3]
 
     @cached_property
     def history(self) -> FireHistory:
@@ -112,8 +112,7 @@ class FireList:
             if status == "active":  # spares reading the maps of all the others
                 fires = [f for f in fires if (issued := f.history.issue_by(at)) and at < issued + LAST_LEAD]
             fires = [past for fire in fires if (past := fire.at(at))]
-        chosen = (fire for fire in fires if status in ("all", fire.summary.status))
-        return sorted(chosen, key=lambda fire: _rank(fire.summary, now))
+        return in_rank((fire for fire in fires if status in ("all", fire.summary.status)), now)
 
     def current(self) -> list[Listed]:
         """They include every fire that has not ended."""
@@ -143,9 +142,8 @@ class FireList:
     def _parse(self, line: bytes) -> Listed:
         try:
             feature = json.loads(line)
-            return Listed(
-                self._store, self._summary(feature["properties"], feature["geometry"]["coordinates"])
-            )
+            summary = self._summary(feature["properties"], feature["geometry"]["coordinates"])
+            return Listed(self._store, summary, feature.get("grid_bbox"))
         except (ValueError, KeyError) as error:
             raise StoreError(f"{self._store.location}/{CATALOG}: damaged ({error})") from None
 
@@ -158,6 +156,10 @@ class FireList:
         lon, lat = (round(degrees, 5) for degrees in geometry.box_centre(box))
         times = lifetime(properties["issued"], properties["last_observed"])
         return FireSummary.model_validate({**properties, **times, "lon": lon, "lat": lat, "bbox": box})
+
+
+def in_rank(fires: Iterable[Listed], now: datetime) -> list[Listed]:
+    return sorted(fires, key=lambda fire: _rank(fire.summary, now))
 
 
 def _rank(fire: FireSummary, now: datetime) -> tuple[bool, float, float]:

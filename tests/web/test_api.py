@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+import shutil
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -243,3 +244,18 @@ def test_the_manuals_examples_run(site):
         body = rest[rest.index("--json") + 1] if rest else None
         url = url.replace("http://127.0.0.1:8080", site.url)
         assert requests.request("POST" if body else "GET", url, data=body, timeout=120).status_code == 200
+
+
+def test_the_chance_at_a_place_reads_no_fire_that_is_far_away_even_with_no_mosaic(copy):
+    shutil.rmtree(copy / "mosaic")
+    with site_of(copy) as site:
+        whole = site.api("chance", lon=-120.0, lat=40.03)
+    assert (whole["combined"]["at"], whole["combined"]["fire"]) == (ISSUES[-1], "alder")
+    catalog = (copy / "catalog.geojson").read_text()
+    (copy / "catalog.geojson").write_text(catalog.replace("grid_bbox", "unknown"))  # as a release wrote it
+    with site_of(copy) as site:
+        assert site.api("chance", lon=-120.0, lat=40.03) == whole
+    (copy / "catalog.geojson").write_text(catalog)
+    (copy / "fires/cedar/fire.json").write_text("{")
+    with site_of(copy) as site:
+        assert site.api("chance", lon=-120.0, lat=40.03) == whole

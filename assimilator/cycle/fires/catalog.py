@@ -48,7 +48,9 @@ class Catalog:
             "expected_growth_ha": record.forecasts[model]["growth_ha"] if model else None,
             "skill": record.skill(model),
         }
+        feature: dict[str, object]
         feature = {"type": "Feature", "id": record.id, "properties": properties, "geometry": record.outline}
+        feature["grid_bbox"] = record.box  # not a property, as some GIS tools refuse lists
         self._features[record.id] = json.dumps(feature, separators=(",", ":")).encode()
         self._at_rest.discard(record.id)
         self._changed = self.trails = True

@@ -1,7 +1,7 @@
 """The chance that fire reaches a place, and when."""
 
 import json
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,12 +15,14 @@ from assimilator import reading
 from assimilator.models.interface import LEAD_HOURS, QUANTILES
 from assimilator.reading import exposure, fires_at_time
 from assimilator.reading.place_index import PlaceIndex
+from assimilator.reading.places import bounds_are_near
 from assimilator.storage.fires.record import FireRecord
 from assimilator.web.api.forecasts import Issue
 from assimilator.web.api.parameters import TheForecast, TheViewer
-from assimilator.web.fire_list import FireSummary
+from assimilator.web.fire_list import FireSummary, Listed, in_rank
 from assimilator.web.viewer import Viewer
 from state.errors import InputError
+from state.geometry import box_shape
 
 _MOST_BYTES = 8_000_000
 _MOST_FIRES = 50
@@ -134,28 +136,28 @@ def _reach(forecast: reading.Forecast, place: Geometry) -> Reach:
 def _nearby(viewer: Viewer, place: Geometry) -> NearbyFires:
     # A place across the antimeridian runs past 180°.
     copies = shapely.STRtree([translate(place, turn) for turn in (-360, 0, 360)])
-    near = [
-        fire.summary
-        for fire in viewer.fires.ranked("active")
-        if copies.query(fire.grid_area, "intersects").size
+    current = [fire for fire in viewer.fires.current() if fire.summary.status not in fires_at_time.ENDED]
+    bounds = place.bounds
+    touched = [
+        fire
+        for fire in current
+        if bounds_are_near(bounds, fire.grid_box)
+        and copies.query(box_shape(fire.grid_box), "intersects").size
     ]
+    near = [fire.summary for fire in in_rank(touched, datetime.now(UTC)) if fire.summary.status == "active"]
     if len(near) > _MOST_FIRES:
         raise InputError(f"the place is near {len(near)} fires; ask about at most {_MOST_FIRES} at once")
     found = [NearbyFire(fire=fire, reach=_newest_reach(viewer, fire, place)) for fire in near]
     covered = [each for each in found if not each.reach or each.reach.chance]
+    now = exposure.present(viewer.store, (fire.summary.issued for fire in current))
     return NearbyFires(
         fires=sorted(covered, key=lambda each: -each.reach.chance[-1].probability if each.reach else -2),
-        combined=_combined(viewer, place, copies),
+        combined=_combined(viewer, place, touched, now),
     )
 
 
-def _combined(viewer: Viewer, place: Geometry, copies: shapely.STRtree) -> Combined:
-    now = exposure.present(viewer.store)
-    records = [
-        FireRecord.require(viewer.store, fire.summary.id)
-        for fire in viewer.fires.current()
-        if fire.summary.status not in fires_at_time.ENDED and copies.query(fire.grid_area, "intersects").size
-    ]
+def _combined(viewer: Viewer, place: Geometry, fires: list[Listed], now: datetime) -> Combined:
+    records = [FireRecord.require(viewer.store, fire.summary.id) for fire in fires]
     index = PlaceIndex(np.array([np.nan]), np.array([np.nan]), np.array([place]))
     found = exposure.exposure_to(viewer.store, index, fires_at_time.known_now(records, now), now)
     chances = {lead: float(found.chance(lead)[0]) for lead in LEAD_HOURS.tolist()}
