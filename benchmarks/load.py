@@ -1,9 +1,10 @@
 """The daemon on real hot spots, with a separate dask scheduler and workers, fed over loopback.
 
-    python -m benchmarks.load HOT_SPOTS.csv [--days 7] [--seconds 120] [--share 0.1] [--workers 2] [--s3]
+    python -m benchmarks.load HOT_SPOTS.csv… [--days 7] [--seconds 120] [--share 0.1] [--workers 2] [--s3 [MINIO]]
 
-The file has FIRMS' columns. Its busiest `--days` are dated to end now, and released within `--seconds`, each row at
-its `first_seen` if it has one. `--share` keeps that share of the file's 1° squares. Latency goes by the wall clock.
+The files have FIRMS' columns. Their busiest `--days` are dated to end now, and released within `--seconds`, each row
+at its `first_seen` if it has one. `--share` keeps that share of the 1° squares. Only the feed is sped up, so there are
+no timed reissues. Latency is by the wall clock, from the reply with a forecast's oldest news until it is in the store.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import tempfile
 import threading
 import time
 from bisect import bisect_right
+from collections import Counter
 from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -21,7 +23,9 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.cluster import cpu_seconds, dask_cluster, free_port, running, use_s3, wait_for
+from assimilator.storage.fires.record import FireRecord
+from benchmarks.cluster import cpu_seconds, dask_cluster, running, s3_server
+from state.store import Store
 
 _CONFIG = """
 store = "{store}"
@@ -35,11 +39,15 @@ url = "http://127.0.0.1:{port}/hot-spots.csv"
 every = "{every}s"
 """
 _QUIET_S = 15.0
+_LARGE_HA = 2000
+
+Log = list[tuple[float, dict]]  # each line, with when it came
+Processes = dict[str, list[psutil.Popen]]
 
 
-def hot_spots(path: Path, days: int, share: float) -> tuple[pd.DataFrame, np.ndarray]:
+def hot_spots(paths: list[Path], days: int, share: float) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows, and when each is released, from 0 to 1."""
-    rows = pd.read_csv(path, dtype=str)
+    rows = pd.concat([pd.read_csv(path, dtype=str) for path in paths], ignore_index=True)
     times = pd.to_datetime(rows.acq_date + rows.acq_time.str.zfill(4), format="%Y-%m-%d%H%M")
     daily = pd.Series(1, times).resample("D").sum().rolling(days, min_periods=1).sum()
     end = daily.idxmax() + pd.Timedelta(days=1)
@@ -47,8 +55,8 @@ def hot_spots(path: Path, days: int, share: float) -> tuple[pd.DataFrame, np.nda
     kept = np.random.default_rng(0).random(181 * 361)[squares.astype(int)] < share
     kept &= times.between(end - pd.Timedelta(days=days), end, "left")
     known = pd.to_datetime(rows.pop("first_seen")).dt.tz_localize(None) if "first_seen" in rows else times
-    moved = times + (pd.Timestamp.now("UTC").tz_localize(None).floor("D") - end)
-    rows = rows.assign(acq_date=moved.dt.strftime("%Y-%m-%d"))[kept]
+    moved = times + (pd.Timestamp.now("UTC").tz_localize(None).floor("min") - end)
+    rows = rows.assign(acq_date=moved.dt.strftime("%Y-%m-%d"), acq_time=moved.dt.strftime("%H%M"))[kept]
     known = known.fillna(times)[kept]
     return rows, ((known - known.min()) / (known.max() - known.min())).to_numpy()
 
@@ -88,72 +96,87 @@ def stored(store: str) -> list[int]:
     return [each.size for each in boto3.resource("s3").Bucket("fires").objects.all()]
 
 
-def run(arguments: argparse.Namespace, stack: ExitStack) -> dict[str, object]:
-    rows, released = hot_spots(arguments.hot_spots, arguments.days, arguments.share)
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    feed, store = stack.enter_context(Feed(rows, released * arguments.seconds)), str(folder / "store")
-    threading.Thread(target=feed.serve_forever, daemon=True).start()
-    if arguments.s3:
-        stack.enter_context(running("moto.server", "-H", "127.0.0.1", "-p", str(port := free_port())))
-        wait_for(port)
-        store = use_s3(port)
-    cluster = stack.enter_context(dask_cluster(arguments.workers))
-    models = {
-        "models": json.dumps(arguments.models.split(",")),
-        "keep": json.dumps(arguments.keep.split(",")),
-    }
-    places = {
-        "store": store,
-        "scheduler": cluster.address,
-        "port": feed.server_port,
-        "every": arguments.every,
-    }
-    (folder / "config.toml").write_text(_CONFIG.format(**models, **places))
-    daemon = stack.enter_context(
-        running("assimilator", "run", str(folder / "config.toml"), stdout=subprocess.PIPE)
-    )
-    log: list[tuple[float, dict]] = []
-    reader = threading.Thread(
-        target=lambda: log.extend((time.monotonic(), json.loads(x)) for x in daemon.stdout)
-    )
-    reader.start()
+def write_config(arguments: argparse.Namespace, path: Path, **places: object) -> None:
+    models, keep = (json.dumps(names.split(",")) for names in (arguments.models, arguments.keep))
+    path.write_text(_CONFIG.format(models=models, keep=keep, every=arguments.every, **places))
 
-    processes = {"daemon": [daemon], "scheduler": [cluster.scheduler], "worker": cluster.workers}
-    memory, last_busy, cpu = dict.fromkeys(processes, 0), time.monotonic(), 0.0
-    while feed.unsent.any() or time.monotonic() - last_busy < _QUIET_S:
+
+def watch(feed: Feed, processes: Processes, log: Log) -> tuple[dict[str, int], list[float]]:
+    """Until all is sent and done. Returns the most memory that one process of each kind took, and the loads."""
+    (daemon,), memory, loads = processes["daemon"], dict.fromkeys(processes, 0), []
+    last_busy, cpu = time.monotonic(), 0.0
+    while time.monotonic() - max([last_busy, *(when for when, _ in log[-1:])]) < _QUIET_S:
         time.sleep(1)
         if daemon.poll() is not None:
             raise SystemExit(f"the daemon stopped: {log[-3:]}")
         for name, members in processes.items():
             memory[name] = max(memory[name], *(member.memory_info().rss for member in members))
-        cpu, before = cpu_seconds(daemon, *cluster.workers), cpu
+        loads.append(psutil.getloadavg()[0])
+        cpu, before = cpu_seconds(daemon, *processes["worker"]), cpu
         last_busy = time.monotonic() if cpu - before > 0.2 or feed.unsent.any() else last_busy
+    return memory, loads
+
+
+def latencies(feed: Feed, forecasts: Log) -> list[float]:
+    """The median, the 95th percentile and the worst."""
+    waits = [
+        when - feed.replies[max(bisect_right(feed.replies, when - line["latency_s"]) - 1, 0)]
+        for when, line in forecasts
+    ]
+    return np.percentile(waits, [50, 95, 100]).round(1).tolist() if waits else []
+
+
+def run(arguments: argparse.Namespace, stack: ExitStack) -> dict[str, object]:
+    rows, released = hot_spots(arguments.hot_spots, arguments.days, arguments.share)
+    folder = Path(arguments.folder or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
+    folder.mkdir(exist_ok=not arguments.folder)
+    feed, store = stack.enter_context(Feed(rows, released * arguments.seconds)), str(folder / "store")
+    threading.Thread(target=feed.serve_forever, daemon=True).start()
+    cluster = stack.enter_context(dask_cluster(arguments.workers))
+    processes = {"scheduler": [cluster.scheduler], "worker": cluster.workers}
+    if arguments.s3 is not None:
+        server, store = stack.enter_context(s3_server(arguments.s3, folder))
+        processes["S3 server"] = [server]
+    config = folder / "config.toml"
+    write_config(arguments, config, store=store, scheduler=cluster.address, port=feed.server_port)
+    daemon = stack.enter_context(running("assimilator", "run", str(config), stdout=subprocess.PIPE))
+    processes["daemon"], log = [daemon], Log()
+    reader = threading.Thread(
+        target=lambda: log.extend((time.monotonic(), json.loads(x)) for x in daemon.stdout), daemon=True
+    )
+    reader.start()
+    memory, loads = watch(feed, processes, log)
     seconds = {name: cpu_seconds(*members) for name, members in processes.items()}
     daemon.terminate()
     reader.join()
+    (folder / "log.jsonl").write_text("".join(json.dumps(line) + "\n" for _, line in log))
 
     forecasts = [(when, line) for when, line in log if line["message"] == "forecast"]
-    replies = [feed.replies[max(bisect_right(feed.replies, w - x["latency_s"]) - 1, 0)] for w, x in forecasts]
-    latencies, sizes = np.array([when for when, _ in forecasts]) - replies, stored(store)
+    fires, sizes = FireRecord.load_all(Store(store)), stored(store)
+    large = [(when, line) for when, line in forecasts if fires[line["fire"]].area_ha >= _LARGE_HA]
     return {
         "hot spots": len(rows),
         "times real speed": round(arguments.days * 86_400 / arguments.seconds),
-        "fires": len({line["fire"] for _, line in forecasts}),
-        "forecasts": len(forecasts),
-        "from reply to forecast, s: median, 90%, 99%": np.percentile(latencies, [50, 90, 99])
-        .round(1)
-        .tolist(),
+        "fires; large ones": [len(fires), len({line["fire"] for _, line in large})],
+        "steps; left undone": [
+            sum(f.steps for f in fires.values()),
+            sum(f.steps - f.done for f in fires.values()),
+        ],
+        "forecasts; mosaics": [len(forecasts), Store(store).rows("mosaic")],
+        "from reply to forecast, s: median, 95%, worst": latencies(feed, forecasts),
+        f"the same for fires of {_LARGE_HA:,} ha or more": latencies(feed, large),
         "CPU, s": {name: round(spent) for name, spent in seconds.items()},
+        "CPU of the tasks, s": round(sum(line["cpu_s"] for _, line in forecasts)),
         "most memory, MB": {name: round(size / 1e6) for name, size in memory.items()},
         "stored: MB, files": [round(sum(sizes) / 1e6, 1), len(sizes)],
-        "warnings": sorted({x["message"] for _, x in log if x["level"].lower() in ("warning", "error")}),
-        "load average": round(psutil.getloadavg()[0], 1),
+        "warnings": dict(Counter(x["message"] for _, x in log if x["level"] in ("warning", "error"))),
+        "load average: mean, most": [round(float(np.mean(loads)), 1), round(max(loads), 1)],
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("hot_spots", type=Path)
+    parser.add_argument("hot_spots", type=Path, nargs="+")
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--seconds", type=float, default=120)
     parser.add_argument("--every", type=float, default=5, help="seconds between polls")
@@ -161,7 +184,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--models", default="persistence,level-set,automaton,front,blend")
     parser.add_argument("--keep", default="blend")
-    parser.add_argument("--s3", action="store_true")
+    parser.add_argument("--folder", type=Path, help="a new one, to leave the store and the log in")
+    parser.add_argument("--s3", nargs="?", const="", metavar="MINIO", help="that program, or else moto")
     with ExitStack() as stack:
         for name, value in run(parser.parse_args(), stack).items():
             print(f"{name}: {value}")
