@@ -7,6 +7,7 @@ from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import cast
 
@@ -161,32 +162,42 @@ class Daemon:
         )
 
     def _take_deliveries(self) -> int:
-        """One that cannot be committed is kept: a feed may not be able to send it again."""
+        """A part of each, and returns how many are done.
+
+        One that cannot be committed is kept: a feed may not be able to send it again.
+        """
         while not self._poller.deliveries.empty():
             self._unhandled.append(self._poller.deliveries.get())
         count = 0
-        while self._unhandled and not self._stopping:
-            if self._unhandled[0].config in self.config.feeds:
-                self._commit(self._unhandled[0])
-            self._unhandled.pop(0).handled.set()
-            count += 1
+        for delivery in takewhile(lambda _: not self._stopping, list(self._unhandled)):
+            if delivery.config not in self.config.feeds or self._commit(delivery):
+                self._unhandled.remove(delivery)
+                delivery.handled.set()
+                count += 1
+            else:
+                self._engine.pool.wake.set()
         return count
 
-    def _commit(self, delivery: Delivery) -> None:
+    def _commit(self, delivery: Delivery) -> bool:
+        """False while parts are left. The cursor lands with the last, so after a stop the feed sends all again."""
         name, batch, error, now = delivery.config.name, delivery.batch, delivery.error, datetime.now(UTC)
         if batch is not None:
             try:
                 with self._engine.commit() as commit:
                     area = batch.covered_area or delivery.config.area
-                    self._engine.ingest(name, replace(batch, covered_area=area), commit)
+                    self._engine.ingest(name, replace(delivery.parts[0], covered_area=area), commit)
                     credits.record_feed(commit, name, delivery.config.credit, batch)
-                    record = self._feeds[name].after(batch, now)
-                    record.save(commit)
+                    if len(delivery.parts) == 1:
+                        record = self._feeds[name].after(batch, now)
+                        record.save(commit)
             except OSError:
                 raise
             except Exception as unusable:
                 log.debug("a batch could not be used", exc_info=True)
                 error = describe_failure(delivery.config.feed, unusable)
+            if not error and len(delivery.parts) > 1:
+                del delivery.parts[0]
+                return False
         if error:
             with self._engine.commit() as commit:
                 record = self._feeds[name].failed(error, now)
@@ -195,6 +206,7 @@ class Daemon:
             self._next_heartbeat = 0.0
         self._feeds[name] = record
         _log_poll(delivery, error)
+        return True
 
     def _measure(self, stopped: bool = False) -> None:
         engine, fires, began = self._engine, self._fires, time.thread_time()

@@ -18,6 +18,7 @@ from apscheduler.triggers.base import BaseTrigger
 from pydantic import SecretStr
 
 from assimilator.cycle.clock_jumps import ClockWatch
+from assimilator.service.large_replies import parts_of
 from feeds.interface import Feed, Poll
 from state.errors import InputError
 from state.observations import Batch
@@ -37,6 +38,7 @@ class Delivery:
     config: "FeedConfig"
     batch: Batch | None = None
     error: str = ""
+    parts: list[Batch] = field(default_factory=list)  # of the batch, which are yet to be committed
     handled: threading.Event = field(default_factory=threading.Event)
 
 
@@ -106,7 +108,8 @@ class Poller:
 
         def fetch() -> None:
             try:
-                replies.append(Delivery(config, config.feed.poll(self._context(config))))
+                batch = config.feed.poll(self._context(config))
+                replies.append(Delivery(config, batch, parts=parts_of(batch)))
             except Exception as error:
                 replies.append(Delivery(config, error=describe_failure(config.feed, error)))
             done.set()

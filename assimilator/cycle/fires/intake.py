@@ -73,6 +73,10 @@ class Intake:
             self._records.recall_all()
         for fire_id in news.keys() - self._records.keys():
             self._records[fire_id] = FireRecord(fire_id, *_place(news[fire_id][0]))
+        for fire_id, items in news.items():
+            shapes = [item.geometry for item in items if isinstance(item, Perimeter)]
+            if self._live and shapes and not self._records[fire_id].done:  # for its place in the queue
+                self._records[fire_id].area_ha = geometry.area_ha(shapes[-1])
         changed = {record.id: record for record in self._identify(routing.identities)}
         for fire_id in routing.merged.keys() & self._records.keys():
             record = self._records[fire_id]
@@ -122,8 +126,7 @@ class Intake:
         return list(self._append(planned, Detections.empty(), commit).values())
 
     def _route(self, feed: str, batch: Batch, now: datetime, commit: Commit, is_last: bool) -> Routing:
-        span = seen_span(batch.detections) if len(batch.detections) else None
-        seen = hot_spot_archive.between(self._store, *span) if span else None
+        seen = self._seen_around(batch.detections) if len(batch.detections) else None
         routing = self._tracker.route(feed, batch, now, seen, is_last)
         set_aside.append(commit, feed, routing.set_aside, now)
         if len(routing.detections):
@@ -139,6 +142,12 @@ class Intake:
         ):
             commit.put(TRACKER, checkpoint.dumps(self._tracker.snapshot()))
         return routing
+
+    def _seen_around(self, spots: Detections) -> Detections:
+        """The archived hot spots that these could repeat."""
+        seen = hot_spot_archive.between(self._store, *seen_span(spots))
+        west, east = spots.lon.min() - 1, spots.lon.max() + 1
+        return seen[(seen.lon - west) % 360 <= east - west] if east - west < 360 else seen
 
     def _steps(self, record: FireRecord, news: Sequence[Observation], now: datetime) -> list[Step]:
         """In a replay, earlier weather comes with the first perimeter: a point could not know that it would get one."""
