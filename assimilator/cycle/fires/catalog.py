@@ -9,7 +9,7 @@ from assimilator.storage.fires.record import FireRecord
 from state.store import CATALOG, CURRENT_CATALOG, Store
 from state.writer import Commit
 
-_BYTES_A_SECOND = 2e6
+_BYTES_A_SECOND = 5e5
 _LEFT_OUT_A_SECOND = 200
 _OPENING, _CLOSING = b'{"type":"FeatureCollection","features":[\n', b"\n]}\n"
 _BEFORE_ID = b'{"type":"Feature","id":"'
@@ -26,6 +26,7 @@ class Catalog:
             self.update(record)
         self._changed = self._may_trail = bool(self._features)  # the last writer may have been killed
         self._at_rest, self.trails = self._ended(), False
+        self._size = 0  # of the file that follows each forecast
         self._next_write, self._next_whole = 0.0, self._after_a_rest()
 
     def update(self, record: FireRecord) -> None:
@@ -56,11 +57,14 @@ class Catalog:
         self._changed = self.trails = True
 
     def write(self, commit: Commit, at_once: bool) -> None:
-        if self._changed and (at_once or time.monotonic() >= self._next_write):
+        """`at_once` holds only for a small file: a large one would be rewritten for every few reissues."""
+        is_small = self._size <= _BYTES_A_SECOND
+        if self._changed and ((at_once and is_small) or time.monotonic() >= self._next_write):
             hidden = self._at_rest if self._records.is_partial else ()
             content = _collection({key: line for key, line in self._features.items() if key not in hidden})
             commit.put(CURRENT_CATALOG if self._records.is_partial else CATALOG, content)
-            self._changed, self._next_write = False, time.monotonic() + len(content) / _BYTES_A_SECOND
+            self._changed, self._size = False, len(content)
+            self._next_write = time.monotonic() + self._size / _BYTES_A_SECOND
 
     def is_whole_due(self) -> bool:
         return (self.trails or self._may_trail) and time.monotonic() >= self._next_whole
@@ -72,6 +76,7 @@ class Catalog:
             self._features.pop(fire_id, None)
         self._records.save(commit)
         self._at_rest, self._changed = self._ended(), self._changed or self._records.is_partial
+        self._next_write = 0.0
         self.write(commit, at_once=True)
         if self._records.is_partial:
             commit.put(CATALOG, _collection(features))
@@ -82,7 +87,8 @@ class Catalog:
         return {key for key, record in self._records.items() if record.status not in ("active", "quiet")}
 
     def _after_a_rest(self) -> float:
-        return time.monotonic() + max(self._records.left_out.total() / _LEFT_OUT_A_SECOND, 60)
+        left_out_s = self._records.left_out.total() / _LEFT_OUT_A_SECOND
+        return time.monotonic() + max(left_out_s, 4 * self._size / _BYTES_A_SECOND, 60)
 
     def _stored(self) -> dict[str, bytes]:
         content = self._store.get(CATALOG) or b""

@@ -18,7 +18,7 @@ from state.writer import Writer
 
 LONGEST_WAIT = timedelta(minutes=10)
 _SHORTEST_WAIT, _WAIT_A_TILE = timedelta(seconds=30), timedelta(seconds=5)
-_LOOK_EVERY = timedelta(seconds=10)
+_LOOK_EVERY, _REST_A_FIRE = timedelta(seconds=10), timedelta(milliseconds=2)  # a look goes through them all
 log = logging.getLogger(__name__)
 
 
@@ -40,7 +40,7 @@ class LiveMosaic:
             if self._composing and self._composing.done():
                 self._commit(records, policy)
             elif not self._composing and not (self._looked and abs(now - self._looked) < self._rest):
-                self._looked, self._rest = now, _LOOK_EVERY
+                self._looked, self._rest = now, max(_LOOK_EVERY, len(records) * _REST_A_FIRE)
                 tiles = len(self._last.tiles) if self._last else 0
                 wait = LONGEST_WAIT if busy else min(max(tiles * _WAIT_A_TILE, _SHORTEST_WAIT), LONGEST_WAIT)
                 self._start_if_due(records, now, wait)
