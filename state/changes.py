@@ -20,7 +20,7 @@ NEWEST = f"{CHANGES}/newest.jsonl"
 def append(commit: Commit, entry: Mapping[str, Any]) -> None:
     lines = commit.get(NEWEST)
     try:
-        last = json.loads((lines or b"").splitlines()[-1])["cursor"]
+        last = json.loads((lines or b"").rstrip().rpartition(b"\n")[2])["cursor"]
     except (ValueError, LookupError, TypeError):
         last = _after_the_lost(commit, damaged=lines is not None)
     line = json.dumps({"cursor": last + 1, **entry}, separators=(",", ":")).encode() + b"\n"

@@ -1,13 +1,15 @@
 """Arrays as Zarr format 2 chunks and metadata, in CF's encodings."""
 
 import json
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
+import zstandard
+from numcodecs import VLenUTF8
 from numpy.typing import NDArray
 
 from state.errors import StoreError
@@ -15,13 +17,26 @@ from state.variable import Variable
 
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
 PROBABILITY_STEP = 1e-4  # the scale factor of a stored chance
-_COMPRESSOR = Zstd(level=1, checksum=True)
+_TIME_ATTRS = {"units": TIME_UNITS, "calendar": "proleptic_gregorian"}
+_LEVEL, _TIGHT_LEVEL = 1, 6  # a quarter smaller on a map of chances, in five times as long
 _DAMAGED = "a chunk of the store is damaged; `assimilator verify` names it"
-_TIGHT = Zstd(level=6, checksum=True)  # a quarter smaller on a map of chances, in five times as long
 _TEXT = VLenUTF8()
+_SECONDS = np.dtype("datetime64[s]")
 
 Order = Literal["C", "F"]
 """Of the values in a chunk. With "F" the first axes vary fastest, so a cell's leads lie side by side."""
+
+
+class _Codecs(threading.local):
+    """Kept, since setting one up takes longer than a column's chunk does."""
+
+    def __init__(self) -> None:
+        self.fast = zstandard.ZstdCompressor(_LEVEL, write_checksum=True)
+        self.tight = zstandard.ZstdCompressor(_TIGHT_LEVEL, write_checksum=True)
+        self.reader = zstandard.ZstdDecompressor()
+
+
+_CODECS = _Codecs()
 
 
 class DamagedChunkError(StoreError):
@@ -52,27 +67,26 @@ class Packed:
         return Variable(self.dims, from_stored(values, self.attrs), self.attrs)
 
 
-def to_stored(variable: Variable) -> tuple[NDArray, dict[str, Any]]:
+def to_stored(variable: Variable) -> tuple[NDArray, Mapping[str, Any]]:
     """Times become whole seconds in fixed units, so that an append can never be read in other units."""
-    values, attrs = np.asarray(variable.values), dict(variable.attrs)
+    values = np.asarray(variable.values)
     if values.dtype.kind == "M":
-        time_attrs = {"units": TIME_UNITS, "calendar": "proleptic_gregorian"}
-        return values.astype("datetime64[s]").astype(np.int64), attrs | time_attrs
-    return values, attrs
+        return values.astype(_SECONDS, copy=False).view(np.int64), {**variable.attrs, **_TIME_ATTRS}
+    return values, variable.attrs
 
 
 def from_stored(values: NDArray, attrs: Mapping[str, Any]) -> NDArray:
-    return values.astype("datetime64[s]") if attrs.get("units") == TIME_UNITS else values
+    return values.astype(_SECONDS) if attrs.get("units") == TIME_UNITS else values
 
 
 def compress(raw: bytes | NDArray, tight: bool = False) -> bytes:
-    return (_TIGHT if tight else _COMPRESSOR).encode(np.frombuffer(raw, "u1"))
+    return (_CODECS.tight if tight else _CODECS.fast).compress(memoryview(raw))  # type: ignore[arg-type]
 
 
 def decompress(chunk: bytes) -> bytes:
     try:
-        return _COMPRESSOR.decode(np.frombuffer(chunk, "u1"))
-    except (RuntimeError, ValueError) as error:
+        return _CODECS.reader.decompress(chunk, allow_extra_data=False)
+    except (zstandard.ZstdError, MemoryError, OverflowError) as error:  # the last two from a false size
         raise DamagedChunkError(_DAMAGED) from error
 
 
@@ -114,13 +128,14 @@ def _template(dtype: str, fill: Any) -> dict[str, Any]:
     import zarr
 
     files: dict[str, Any] = {}
+    # Frames carry a checksum all the same; older readers reject the key that says so.
+    compressor: Any = {"id": "zstd", "level": _LEVEL}
     zarr.create_array(
         files,
         shape=(1,),
         dtype=dtype,
         zarr_format=2,
         fill_value=np.nan if np.dtype(dtype).kind == "f" else fill,
-        # Frames carry a checksum all the same; older readers reject the key that says so.
-        compressors={"id": "zstd", "level": _COMPRESSOR.level},
+        compressors=compressor,
     )
     return json.loads(files[".zarray"].to_bytes())

@@ -4,21 +4,19 @@
 done. Here an append is only a set of files, which the writer journals and applies in a safe order.
 """
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from state import chunks, text
+from state import chunks, jsons, text
 from state.backend import CONSOLIDATED
 from state.chunks import Packed
 from state.text import Get
 from state.variable import Variable
 
 _GROUP = {"zarr_format": 2}
-_ENCODER = json.JSONEncoder(default=lambda value: value.tolist(), check_circular=False)
 _DIMS = "_ARRAY_DIMENSIONS"
 
 
@@ -48,7 +46,7 @@ class Layout:
     @classmethod
     def read(cls, get: Get, path: str) -> "Layout | None":
         content = get(f"{path}/{CONSOLIDATED}")
-        return None if content is None else cls(json.loads(content)["metadata"])
+        return None if content is None else cls(jsons.loads(content)["metadata"])
 
     @property
     def names(self) -> list[str]:
@@ -56,9 +54,8 @@ class Layout:
 
     @property
     def growing(self) -> list[str]:
-        if self._growing[0] != len(
-            self.documents
-        ):  # arrays are added, and never change their first dimension
+        # Arrays are added, and never change their first dimension.
+        if self._growing[0] != len(self.documents):
             dim = [self.documents[".zattrs"]["append_dimension"]]
             names = [name for name in self.names if self.documents[f"{name}/.zattrs"][_DIMS][:1] == dim]
             self._growing = len(self.documents), names
@@ -81,7 +78,8 @@ class Layout:
         return chunks.chunk_key(path, name, index, len(self.array(name)["shape"]))
 
     def chunk(self, get: Get, path: str, name: str, index: int) -> np.ndarray:
-        array, content = self.array(name), get(self.chunk_key(path, name, index))
+        array = self.array(name)
+        content = get(chunks.chunk_key(path, name, index, len(array["shape"])))
         return (
             chunks.blank(array)
             if content is None
@@ -97,11 +95,11 @@ class Layout:
         parts = [
             self.chunk(get, path, name, index)[max(start - index * size, 0) : stop - index * size]
             for index in (range(start // size, -(-stop // size)) if stop > start else ())
-        ]
-        values = np.concatenate(parts or [np.empty((0, *array["shape"][1:]), array["dtype"])])
+        ] or [np.empty((0, *array["shape"][1:]), array["dtype"])]
+        values = parts[0].copy() if len(parts) == 1 else np.ascontiguousarray(np.concatenate(parts))
         if text.is_plain(attrs):
             return text.decode(get, f"{path}/{name}", start, values)
-        return chunks.from_stored(np.ascontiguousarray(values), attrs)
+        return chunks.from_stored(values, attrs)
 
 
 def files_for(append: Append, get: Get) -> tuple[dict[str, bytes | None], int]:
@@ -113,7 +111,9 @@ def files_for(append: Append, get: Get) -> tuple[dict[str, bytes | None], int]:
         attrs = {"Conventions": "CF-1.10", **append.attrs, "append_dimension": append.dim}
         layout = Layout({".zgroup": _GROUP, ".zattrs": attrs})
         parents = [path.rsplit("/", depth)[0] for depth in range(1, path.count("/") + 1)]
-        files = {f"{parent}/.zgroup": _json(_GROUP) for parent in parents if get(f"{parent}/.zgroup") is None}
+        files = {
+            f"{parent}/.zgroup": jsons.dumps(_GROUP) for parent in parents if get(f"{parent}/.zgroup") is None
+        }
     elif converted := files_for_text(layout, get, path):
         more, first = files_for(append, lambda key: converted[key] if key in converted else get(key))
         return converted | more, first
@@ -122,6 +122,9 @@ def files_for(append: Append, get: Get) -> tuple[dict[str, bytes | None], int]:
         if variable.dims[:1] == (append.dim,):
             counts.add(len(variable.chunks if isinstance(variable, Packed) else variable.values))
             files |= _rows(layout, get, path, name, first, variable, append.chunk_rows)
+            if f"{name}/.zarray" not in known:
+                size = layout.array(name)["chunks"][0]
+                files |= _blank_rows(layout, get, path, name, 0, first // size * size)
         elif f"{name}/.zarray" not in known:
             files |= _fixed(
                 layout, path, name, variable.unpack() if isinstance(variable, Packed) else variable
@@ -130,8 +133,7 @@ def files_for(append: Append, get: Get) -> tuple[dict[str, bytes | None], int]:
         raise ValueError(f"{path}: variables to append must have one length, not {sorted(counts)}")
     total = first + counts.pop()
     for name in left_out:
-        if begun := first % layout.array(name)["chunks"][0]:
-            files |= _tail(layout, get, path, name, first, chunks.blank(layout.array(name))[begun:])
+        files |= _blank_rows(layout, get, path, name, first, total)
     for name in layout.growing:
         layout.array(name)["shape"][0] = total
         known.discard(f"{name}/.zarray")
@@ -187,7 +189,7 @@ def files_for_new_array(
 def _metadata(layout: Layout, path: str, unchanged: set[str]) -> dict[str, bytes]:
     documents = {key: document for key, document in layout.documents.items() if key not in unchanged}
     documents[CONSOLIDATED] = {"metadata": layout.documents, "zarr_consolidated_format": 1}
-    return {f"{path}/{key}": _json(document) for key, document in documents.items()}
+    return {f"{path}/{key}": jsons.dumps(document) for key, document in documents.items()}
 
 
 def _declare(
@@ -197,17 +199,17 @@ def _declare(
     attrs: Mapping[str, Any],
     dtype: str,
     chunk: tuple[int, ...],
-) -> None:
-    if f"{name}/.zarray" in layout.documents:
-        array = layout.array(name)
+) -> dict[str, Any]:
+    if array := layout.documents.get(f"{name}/.zarray"):
         if (array["dtype"], array["chunks"][1:]) != (dtype, list(chunk[1:])):
             raise ValueError(
                 f"{name}: rows of {dtype} {chunk[1:]} do not fit {array['dtype']} {array['shape']}"
             )
-        return
+        return array
     plain = {key: value for key, value in attrs.items() if key != "_FillValue"}
     layout.documents[f"{name}/.zarray"] = chunks.array_metadata(dtype, chunk, chunk, attrs.get("_FillValue"))
     layout.documents[f"{name}/.zattrs"] = plain | {_DIMS: list(dims)}
+    return layout.array(name)
 
 
 def _fixed(layout: Layout, path: str, name: str, variable: Variable) -> dict[str, bytes]:
@@ -234,22 +236,31 @@ def _rows(
         array = layout.documents.get(f"{name}/.zarray", {})
         if len(variable.dims) > values.ndim:
             _declare(
-                layout, name, variable.dims, attrs | text.LONG_ATTRS, "|S1", (1, text.CHARACTERS_A_CHUNK)
+                layout, name, variable.dims, {**attrs, **text.LONG_ATTRS}, "|S1", (1, text.CHARACTERS_A_CHUNK)
             )
             layout.array(name)["shape"][1] = array["shape"][1] if array else 1
             return text.encode_long(folder, first, values.tolist(), layout.array(name))
-        attrs |= text.PLAIN_ATTRS
+        attrs = {**attrs, **text.PLAIN_ATTRS}
         values, files = text.encode(folder, first, values.tolist(), array.get("dtype", text.dtype_for(name)))
-    _declare(layout, name, variable.dims, attrs, values.dtype.str, (chunk_rows, *values.shape[1:]))
-    return files | _tail(layout, get, path, name, first, values)
+    array = _declare(layout, name, variable.dims, attrs, values.dtype.str, (chunk_rows, *values.shape[1:]))
+    return files | _tail(array, get, path, name, first, values)
 
 
-def _tail(layout: Layout, get: Get, path: str, name: str, first: int, values: np.ndarray) -> dict[str, bytes]:
-    """Past the dataset's end a chunk repeats its last row, so a column that stays the same is not rewritten."""
-    array, files = layout.array(name), {}
-    size, end = array["chunks"][0], first + len(values)
+def _blank_rows(layout: Layout, get: Get, path: str, name: str, start: int, stop: int) -> dict[str, bytes]:
+    """A column is written even where it is missing, so that a lost chunk can be told. A map is not."""
+    array = layout.array(name)
+    if array["chunks"][0] == 1 or start == stop:
+        return {}
+    return _tail(array, get, path, name, start, chunks.blank(array)[:1].repeat(stop - start, axis=0))
+
+
+def _tail(
+    array: Mapping[str, Any], get: Get, path: str, name: str, first: int, values: np.ndarray
+) -> dict[str, bytes]:
+    """Past the dataset's end a chunk repeats the last append, so one that says the same again writes nothing."""
+    size, end, files = array["chunks"][0], first + len(values), {}
     for index in range(first // size, -(-end // size)):
-        start, key = index * size, layout.chunk_key(path, name, index)
+        start, key = index * size, chunks.chunk_key(path, name, index, values.ndim)
         low, high = max(first, start), min(end, start + size)
         rows = values[low - first : high - first]
         if size == 1:
@@ -261,9 +272,6 @@ def _tail(layout: Layout, get: Get, path: str, name: str, first: int, values: np
         if head:
             old = chunks.blank(array).tobytes() if stored is None else chunks.decompress(stored)
         if stored is None or not old.startswith(new, head):
-            files[key] = chunks.compress(old[:head] + new + new[-width:] * (start + size - high))
+            rest = size * width - head
+            files[key] = chunks.compress(old[:head] + (new * -(-rest // len(new)))[:rest])
     return files
-
-
-def _json(document: Any) -> bytes:
-    return _ENCODER.encode(document).encode()

@@ -15,7 +15,9 @@ from state.backend import ARRAY, CONSOLIDATED, Copy, Files, in_stages
 from state.errors import StoreError
 from state.swap import Swapper
 
-_WRITE = os.O_WRONLY | getattr(os, "O_BINARY", 0)
+_STAGING = ".staging"
+_READ, _WRITE = (mode | getattr(os, "O_BINARY", 0) for mode in (os.O_RDONLY, os.O_WRONLY))
+_SMALL_FILE, _LARGE_FILE = 2**15, 2**20  # bytes a read; most files need one
 
 
 class FolderBackend:
@@ -23,18 +25,24 @@ class FolderBackend:
 
     def __init__(self, root: Path) -> None:
         self._root = root.absolute()
-        self._staging = self._root / ".staging"
+        self._prefix = f"{self._root}/"
         self._swapper, self._drafts = Swapper(), itertools.count()
 
     def get(self, key: str) -> bytes | None:
         try:
-            with open(f"{self._root}/{key}", "rb", buffering=0) as file:
-                return file.read()
+            file = os.open(f"{self._prefix}{key}", _READ)
         except (FileNotFoundError, NotADirectoryError):
             return None
+        try:
+            parts = [os.read(file, _SMALL_FILE)]
+            while parts[-1]:
+                parts.append(os.read(file, _SMALL_FILE if len(parts[-1]) < _SMALL_FILE else _LARGE_FILE))
+            return parts[0] if len(parts) < 3 else b"".join(parts)
+        finally:
+            os.close(file)
 
     def children(self, folder: str) -> list[str]:
-        path = f"{self._root}/{folder}"
+        path = f"{self._prefix}{folder}"
         return sorted(os.listdir(path)) if os.path.isdir(path) else []
 
     def put_durably(self, key: str, content: bytes) -> None:
@@ -44,7 +52,7 @@ class FolderBackend:
 
     def put_all(self, files: Files) -> None:
         datasets = [key.removesuffix(f"/{CONSOLIDATED}") for key in files if key.endswith(f"/{CONSOLIDATED}")]
-        new = {path: dict[str, bytes]() for path in datasets if not os.path.exists(f"{self._root}/{path}")}
+        new = {path: dict[str, bytes]() for path in datasets if not os.path.exists(f"{self._prefix}{path}")}
         rest = {}
         for key, content in files.items():
             dataset = key if new else ""
@@ -60,8 +68,8 @@ class FolderBackend:
             for key, content in stage.items():
                 if content is None:
                     with suppress(FileNotFoundError):
-                        os.unlink(f"{self._root}/{key}")
-                elif not (key.endswith(ARRAY) and _overwrite(f"{self._root}/{key}", content)):
+                        os.unlink(f"{self._prefix}{key}")
+                elif not (key.endswith(ARRAY) and _overwrite(f"{self._prefix}{key}", content)):
                     self._replace(key, content)
         self._swapper.sweep()
 
@@ -80,8 +88,8 @@ class FolderBackend:
         except filelock.Timeout:
             other = (self.get(".holder") or b"another process").decode(errors="replace")
             raise StoreError(f"{self._root}: the store is locked by {other}") from None
-        shutil.rmtree(self._staging, ignore_errors=True)
-        self._staging.mkdir()
+        shutil.rmtree(self._root / _STAGING, ignore_errors=True)
+        (self._root / _STAGING).mkdir()
         self._replace(".holder", holder.encode())
 
         def release() -> None:
@@ -94,7 +102,7 @@ class FolderBackend:
         return self._root / path
 
     def _replace(self, key: str, content: bytes, durable: bool = False) -> None:
-        temporary, target = f"{self._staging}/{next(self._drafts)}", f"{self._root}/{key}"
+        temporary, target = f"{self._prefix}{_STAGING}/{next(self._drafts)}", f"{self._prefix}{key}"
         if not (isinstance(content, Copy) and self._link(content, temporary)):
             _write(temporary, content, durable)
         try:
@@ -104,11 +112,11 @@ class FolderBackend:
             os.replace(temporary, target)
 
     def _link(self, copy: Copy, path: str) -> bool:
-        return self.get(copy.source) == copy and _link(f"{self._root}/{copy.source}", path)
+        return self.get(copy.source) == copy and _link(f"{self._prefix}{copy.source}", path)
 
     def _create(self, dataset: str, contents: dict[str, bytes]) -> None:
         """A new dataset appears whole, so that a reader who lists folders never finds one that won't open."""
-        draft, target = f"{self._staging}/dataset", f"{self._root}/{dataset}"
+        draft, target = f"{self._prefix}{_STAGING}/dataset", f"{self._prefix}{dataset}"
         try:
             for folder in sorted({name.rpartition("/")[0] for name in contents}):
                 _make_folder(draft + folder)

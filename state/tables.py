@@ -46,9 +46,9 @@ def table(path: str, columns: Mapping[str, NDArray], chunk_rows: int = 256) -> A
     )
 
 
-def records(path: str, rows: Sequence[Mapping[str, Any]]) -> Append:
+def records(path: str, rows: Sequence[Mapping[str, Any]], chunk_rows: int = 256) -> Append:
     """Rows with the same keys, each key always of one type: text, datetime, bool, int or float."""
-    return table(path, {name: _column([row[name] for row in rows]) for name in rows[0]})
+    return table(path, {name: _column([row[name] for row in rows]) for name in rows[0]}, chunk_rows)
 
 
 def read_records(store: Store, path: str, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:

@@ -5,7 +5,6 @@ power cut the next writer applies the journal again. Entries are dropped once th
 """
 
 import io
-import json
 import os
 import socket
 import time
@@ -15,7 +14,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from state import checkpoint, deferred_metadata, migrations
+from state import checkpoint, deferred_metadata, jsons, migrations
 from state.backend import Files
 from state.datasets import Append, files_for
 from state.errors import StoreError
@@ -49,7 +48,7 @@ class Commit:
         self.files[key] = content
 
     def put_json(self, key: str, document: Any) -> None:
-        self.put(key, json.dumps(document, allow_nan=False).encode())
+        self.put(key, jsons.dumps(document))
 
     def delete(self, key: str) -> None:
         self.files[key] = None
@@ -98,7 +97,7 @@ class Writer(Store):
             call()
         if self._journal_bytes > _JOURNAL_BYTES or time.monotonic() - self._synced > _JOURNAL_SECONDS:
             if self._trailing:
-                self._trailing.catch_up(deferred_metadata.LONGEST_S)
+                self._trailing.catch_up(deferred_metadata.AT_REST_S)
             self._clear_journal()
 
     def recover(self) -> None:
@@ -156,15 +155,15 @@ class Writer(Store):
         self.backend.put_durably(".zgroup", b'{"zarr_format": 2}')
         self.backend.put_durably(CATALOG, b'{"type": "FeatureCollection", "features": []}')
         attrs = {"title": "Wildfire Assimilator store", "format_version": FORMAT_VERSION}
-        self.backend.put_durably(".zattrs", json.dumps(attrs).encode())
+        self.backend.put_durably(".zattrs", jsons.dumps(attrs))
 
 
 def _journal_entry(files: Files) -> bytes:
     sizes = {key: None if content is None else len(content) for key, content in files.items()}
-    return checkpoint.dumps((json.dumps(sizes), b"".join(filter(None, files.values()))))
+    return checkpoint.dumps((jsons.dumps(sizes), b"".join(filter(None, files.values()))))
 
 
 def _journalled_files(entry: bytes) -> Files:
     sizes, contents = checkpoint.loads(entry)
     stream = io.BytesIO(contents)
-    return {key: None if size is None else stream.read(size) for key, size in json.loads(sizes).items()}
+    return {key: None if size is None else stream.read(size) for key, size in jsons.loads(sizes).items()}

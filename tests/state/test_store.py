@@ -73,6 +73,16 @@ def test_a_column_that_stays_the_same_is_not_rewritten_and_one_left_out_is_missi
     np.testing.assert_array_equal([data.a, data.b], [[1, 1, np.nan, 1], [1, 2, 2, 2]])
 
 
+def test_every_chunk_of_a_column_is_stored_though_it_comes_late_or_goes(tmp_path):
+    with Writer(tmp_path) as writer:
+        for first, has_it in ((0, False), (9, True), (18, False)):
+            more = {"late": Variable(("t",), np.ones(9))} if has_it else {}
+            some = rows(first, 9)
+            append(writer, Append(some.path, "t", some.variables | more, chunk_rows=4))
+        assert writer.children("a/b/late") == list("0123456")
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path / "a/b").late, np.repeat([np.nan, 1, np.nan], 9))
+
+
 def test_rows_packed_in_either_order_join_the_same_dataset(tmp_path):
     values = np.arange(24).reshape(2, 3, 4)
     with Writer(tmp_path) as writer:

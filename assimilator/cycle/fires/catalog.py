@@ -1,11 +1,11 @@
 """`catalog.geojson`: a feature a fire. Once it is large, `current.geojson` has those that the writer follows."""
 
-import json
 import time
 from collections.abc import Mapping
 
 from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.storage.fires.record import FireRecord
+from state import jsons
 from state.store import CATALOG, CURRENT_CATALOG, Store
 from state.writer import Commit
 
@@ -52,7 +52,7 @@ class Catalog:
         feature: dict[str, object]
         feature = {"type": "Feature", "id": record.id, "properties": properties, "geometry": record.outline}
         feature["grid_bbox"] = record.box  # not a property, as some GIS tools refuse lists
-        self._features[record.id] = json.dumps(feature, separators=(",", ":")).encode()
+        self._features[record.id] = jsons.dumps(feature)
         self._at_rest.discard(record.id)
         self._changed = self.trails = True
 
