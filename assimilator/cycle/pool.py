@@ -1,7 +1,10 @@
 """Runs tasks on dask, and turns whatever happens to them into plain results."""
 
+import asyncio
+import concurrent.futures
 import logging
 import math
+import pickle
 import threading
 import time
 import uuid
@@ -9,11 +12,12 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster
 
+from assimilator.cycle import transport
 from assimilator.cycle.clock_jumps import ClockWatch
 from assimilator.cycle.cluster import DaskOptions, local_cluster, size_workers
 
@@ -31,6 +35,14 @@ class Result:
     lost: bool = False  # the cluster went away, which is not the task's fault
 
 
+@dataclass(frozen=True)
+class _Running:
+    future: Future
+    reply: concurrent.futures.Future[bytes]  # fetched on dask's own thread, so that the writer never waits
+    began: float
+    message: transport.Message
+
+
 class Pool:
     """Connects when first given work, and again whenever the scheduler has gone."""
 
@@ -42,7 +54,7 @@ class Pool:
         self.trouble = ""  # why there is no capacity, if there is none
         self._client: Client | None = None
         self._cluster: LocalCluster | None = None
-        self._running: dict[Hashable, tuple[Future, float]] = {}
+        self._running: dict[Hashable, _Running] = {}
         self._threads = 0
         self._next_connect = self._next_census = 0.0
         self._short_since = math.inf
@@ -67,10 +79,7 @@ class Pool:
         return max(self._threads - len(self._running), 0)
 
     def submit(self, ticket: Hashable, task: Callable[[], Any]) -> None:
-        assert self._client is not None
-        future = self._client.submit(_call, _Opaque(task), key=f"update-{uuid.uuid4().hex}")
-        future.add_done_callback(lambda _: self.wake.set())
-        self._running[ticket] = future, time.monotonic()
+        self._send(ticket, transport.pack(task), with_shared=False)
 
     def collect(self) -> list[Result]:
         if self._clock.jump_s():
@@ -78,22 +87,26 @@ class Pool:
             self.close()
             return lost
         limit, results = self.options.task_timeout.total_seconds(), []
-        for ticket, (future, began) in list(self._running.items()):
-            if future.client.status != "running":
+        for ticket, running in list(self._running.items()):
+            if running.future.client.status != "running":
                 results.append(Result(ticket, lost=True))
-            elif future.done():
-                results.append(_result(ticket, future))
-            elif time.monotonic() - began > limit:
-                hung = self._evict(future)
+            elif running.reply.done():
+                if (result := _result(ticket, running)) is None:
+                    self._send(ticket, running.message, with_shared=True)
+                else:
+                    results.append(result)
+            elif time.monotonic() - running.began > limit:
+                hung = self._evict(running.future)
                 results.append(
                     Result(ticket, failure=f"no result within {limit:g} s" if hung else "", lost=not hung)
                 )
         for result in results:
-            del self._running[result.ticket]
+            _cancel(self._running.pop(result.ticket))
         return results
 
     def abandon(self) -> None:
-        self._running.clear()
+        while self._running:
+            _cancel(self._running.popitem()[1])
 
     def close(self) -> None:
         self.abandon()
@@ -109,6 +122,14 @@ class Pool:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _send(self, ticket: Hashable, message: transport.Message, with_shared: bool) -> None:
+        assert self._client is not None
+        shared = pickle.dumps(message.shared) if with_shared else b""
+        future = self._client.submit(transport.run, message.task, shared, key=f"update-{uuid.uuid4().hex}")
+        reply = asyncio.run_coroutine_threadsafe(_fetch(future), cast(Any, self._client.loop).asyncio_loop)
+        reply.add_done_callback(lambda _: self.wake.set())
+        self._running[ticket] = _Running(future, reply, time.monotonic(), message)
+
     def _connect(self) -> None:
         self._threads = 0
         if time.monotonic() < self._next_connect:
@@ -117,7 +138,12 @@ class Pool:
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
         try:
             self._cluster = None if self.options.address else local_cluster(self.options)
-            self._client = Client(self.options.address or self._cluster, timeout=10, set_as_default=False)
+            self._client = Client(
+                self.options.address or self._cluster,
+                timeout=10,
+                set_as_default=False,
+                direct_to_workers=self._cluster is not None,
+            )
         except (OSError, RuntimeError, ValueError) as error:
             self._report(f"dask at {self.options.address or 'this machine'} cannot be reached: {error}")
             self._next_connect = time.monotonic() + _RECONNECT_S
@@ -178,31 +204,25 @@ class Pool:
         return bool(workers)
 
 
-class _Opaque:
-    """Keeps dask from searching a task's arguments for collections."""
-
-    def __init__(self, task: Callable[[], Any]) -> None:
-        self.task = task
+async def _fetch(future: Future) -> bytes:
+    return await future
 
 
-def _call(opaque: _Opaque) -> Result:
-    """Errors come back as text: the writer need not be able to unpickle them."""
+def _cancel(running: _Running) -> None:
+    with suppress(RuntimeError):  # dask's loop has closed
+        running.reply.cancel()
+
+
+def _result(ticket: Hashable, running: _Running) -> Result | None:
+    """None if the worker asks for the task's shared parts."""
     try:
-        return Result(None, opaque.task())
-    except Exception as error:
-        log.debug("task failed", exc_info=True)
-        return Result(None, failure=f"{type(error).__name__}: {error}"[:500])
-
-
-def _result(ticket: Hashable, future: Future) -> Result:
-    try:
-        result = future.result(timeout=30)
+        reply = pickle.loads(running.reply.result())
     except KilledWorker:
         return Result(ticket, failure="its worker died, or ran out of memory")
     except (CancelledError, OSError):
         return Result(ticket, lost=True)
     except Exception as error:
-        if future.client.status != "running":
+        if running.future.client.status != "running":
             return Result(ticket, lost=True)
-        return Result(ticket, failure=f"{type(error).__name__}: {error}"[:500])
-    return Result(ticket, result.value, result.failure)
+        return Result(ticket, failure=transport.described(error))
+    return None if reply.needs_shared else Result(ticket, reply.value, reply.failure)

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any, cast
@@ -14,6 +15,7 @@ from assimilator.cycle.fires.learning.coordinator import Learning
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.cycle.fires.retention import Retention
+from assimilator.cycle.transport import Shared
 from assimilator.storage.fires.record import FireRecord
 from assimilator.tracking import TrackingOptions
 from feeds.interface import FireSite
@@ -52,13 +54,8 @@ class FireWorkload:
         `is_last` is for a replay that runs to the end of its files, so that no later scan is waited for.
         """
         self._reissue_until, self._is_last = reissue_until, is_last
-        self._store, self._model_set, self._live, self._policy, self._listeners = (
-            store,
-            model_set,
-            live,
-            policy,
-            listeners,
-        )
+        self._store, self._live, self._policy, self._listeners = store, live, policy, listeners
+        self._model_set = replace(model_set, models=Shared(model_set.models))
         self.records = RecordCache(store)
         self._intake = Intake(store, self.records, tracking or TrackingOptions(), live)
         self._catalog = Catalog(store, self.records)
