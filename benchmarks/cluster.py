@@ -43,12 +43,20 @@ def running(*arguments: str, program: str = "", **options: object) -> Iterator[p
 
 
 @contextmanager
-def dask_cluster(workers: int) -> Iterator[Cluster]:
+def dask_cluster(workers: int, threads_each: int = 1) -> Iterator[Cluster]:
     port, alone = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     address = f"tcp://127.0.0.1:{port}"
     threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
     threads["MALLOC_TRIM_THRESHOLD_"] = str(2**28)  # as in deploy/compose.yml
-    worker = ["dask", "worker", address, "--nthreads", "1", "--no-nanny", "--memory-limit", "0", *alone]
+    worker = [
+        "dask",
+        "worker",
+        address,
+        f"--nthreads={threads_each}",
+        "--no-nanny",
+        "--memory-limit=0",
+        *alone,
+    ]
     with ExitStack() as stack:
         scheduler = stack.enter_context(running("dask", "scheduler", "--port", str(port), *alone))
         wait_for(port)

@@ -1,15 +1,19 @@
 """The writer's ceiling: the live engine on a separate dask scheduler, whose workers return recorded results at once.
 
-    python -m benchmarks.writer FIRES [--keep blend] [--s3] [--retired 50000]
+    python -m benchmarks.writer FIRES [--keep blend] [--s3] [--retired 50000] [--release PYTHON]
 
 FIRES is a folder of GeoJSON files, each a fire's perimeters. Some of them are assimilated once by all five models,
 and the results are replayed for copies spread over the map. A reply has a new perimeter for every copy.
-Times are CPU times.
+Times are CPU times. `--release` names the interpreter of an environment with the release of store format 1, which is
+measured first, on the same load. It has no `--keep`.
 """
 
 import argparse
+import json
 import logging
 import pickle
+import shutil
+import subprocess
 import tempfile
 import time
 from collections import Counter
@@ -21,13 +25,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from assimilator.cycle.cluster import DaskOptions
-from assimilator.cycle.engine import Engine
-from assimilator.cycle.fires.model_set import ModelSet
-from assimilator.cycle.fires.workload import FireWorkload
-from assimilator.cycle.pool import Pool
-from assimilator.service import logs
 from benchmarks.cluster import cpu_seconds, dask_cluster, use_s3
+from benchmarks.released import DaskOptions, Engine, FireWorkload, ModelSet, Pool, logs
 from feeds import files
 from state.observations import Batch
 from state.writer import Writer
@@ -178,7 +177,10 @@ def measure(arguments: argparse.Namespace) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         load = Load(arguments.fires, model_set, Path(folder))
         task_s = load.record()
-        with dask_cluster(arguments.workers) as cluster, Pool(DaskOptions(address=cluster.address)) as pool:
+        with (
+            dask_cluster(1, arguments.threads) as cluster,
+            Pool(DaskOptions(address=cluster.address)) as pool,
+        ):
             figures = ceiling(load, cluster, pool, arguments.copies, task_s)
             figures |= s3_requests(load, pool) if arguments.s3 else {}
             figures |= (
@@ -187,16 +189,34 @@ def measure(arguments: argparse.Namespace) -> dict[str, float]:
     return figures
 
 
+def measure_release(arguments: argparse.Namespace) -> dict[str, float]:
+    """From a copy of these scripts, so that the release's packages are the ones imported."""
+    same = [arguments.fires.absolute(), "--copies", arguments.copies, "--threads", arguments.threads]
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(Path(__file__).parent, Path(folder, "benchmarks"))
+        command = [arguments.release, "-m", "benchmarks.writer", *map(str, same), "--json"]
+        return json.loads(subprocess.check_output(command + ["--s3"] * arguments.s3, cwd=folder))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("fires", type=Path)
     parser.add_argument("--keep")
     parser.add_argument("--copies", type=int, default=48)
-    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--threads", type=int, default=16, help="tasks under way at once")
     parser.add_argument("--s3", action="store_true")
     parser.add_argument("--retired", type=int, default=0)
-    for name, figure in measure(parser.parse_args()).items():
-        print(f"{name:52}{figure:10.2f}")
+    parser.add_argument("--release", metavar="PYTHON")
+    parser.add_argument("--json", action="store_true")
+    arguments = parser.parse_args()
+    columns = {"release": measure_release(arguments)} if arguments.release else {}
+    columns["this"] = measure(arguments)
+    if arguments.json:
+        print(json.dumps(columns["this"]))
+        return
+    print(f"{'':52}" + "".join(f"{title:>10}" for title in columns))
+    for name in columns["this"]:
+        print(f"{name:52}" + "".join(f"{column.get(name, np.nan):10.2f}" for column in columns.values()))
 
 
 if __name__ == "__main__":
