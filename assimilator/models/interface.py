@@ -19,6 +19,8 @@ LEAD_HOURS = np.array([0, 3, 6, 12, 24, 36, 48, 72])
 QUANTILES = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
 NEVER = 255
 """The arrival hour of a cell that a member does not reach by the last lead."""
+REASONS = ("factor_growth", "factor_heat", "factor_weather", "factor_containment", "alive", "weather_hours")
+"""The diagnostics that say why a forecast is high or low."""
 
 State = TypeVar("State")
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from assimilator.models.interface import LEAD_HOURS
+from assimilator.models.interface import LEAD_HOURS, REASONS
 from assimilator.reading.forecast import Forecast, NoForecastError
 
 Driver = Literal["growth", "heat", "weather", "containment", "stopping"]
@@ -38,7 +38,6 @@ _WORDS: dict[Driver, tuple[str, str, str]] = {
 }
 _NO_HOT_SPOTS = "There were no hot spots to go by."
 _NO_WEATHER = "There was no weather forecast, so a change in the weather is not allowed for."
-_DIAGNOSTICS = (*(f"factor_{driver}" for driver in _WORDS), "alive", "weather_hours", "chance_of_10_ha")
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,11 @@ class Reason:
 
 
 def reasons_for(forecast: Forecast) -> list[Reason]:
-    diagnostics = {}
-    for name in _DIAGNOSTICS:
-        with suppress(KeyError, NoForecastError):
-            diagnostics[name] = float(forecast.stored(name))
+    diagnostics: dict[str, float] = {}
+    with suppress(KeyError, NoForecastError):
+        diagnostics |= dict(zip(REASONS, forecast.stored("why").tolist(), strict=True))
+    with suppress(KeyError, NoForecastError):
+        diagnostics["chance_of_10_ha"] = float(forecast.stored("chance_of_10_ha"))
     return reasons_from(diagnostics, str(forecast.stored("lacked")).split(","))
 
 

@@ -11,6 +11,7 @@ from assimilator.cycle.cluster import DaskOptions
 from assimilator.cycle.fires import retention
 from assimilator.cycle.mosaic.publishing import end_replay
 from assimilator.cycle.replay import Plan, replay
+from assimilator.models.interface import REASONS
 from assimilator.storage.fires.record import FireRecord
 from assimilator.web.app import create_app
 from assimilator.web.server import serving
@@ -39,7 +40,7 @@ class Steady(Buffer):
 @dataclass(frozen=True)
 class Reasoned(Steady):
     def forecast(self, state, outlook, rng):
-        diagnostics = {"factor_growth": 2.5, "factor_containment": 0.6}
+        diagnostics = dict.fromkeys(REASONS, np.nan) | {"factor_growth": 2.5, "factor_containment": 0.6}
         return replace(super().forecast(state, outlook, rng), diagnostics=diagnostics)
 
 

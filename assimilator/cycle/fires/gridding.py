@@ -16,6 +16,7 @@ STILL_HOURS = 96.0  # with no growth, heat or larger reported size for so long, 
 MOST_ROOM_CELLS = 220
 MOST_HOT_SPOT_CELLS = 400  # how far beyond the burn a grid follows hot spots
 SLACK_CELLS = 20  # extra room in a new grid, so that it lasts a while
+RUNNING_SLACK_CELLS = 35  # for one that is not its first, unless it is still
 
 
 def grid_for(
@@ -41,17 +42,20 @@ def grid_for(
         )
     room = min(max(size, RUNNING_ROOM_M, _reach_in_72_hours(outlines)), MOST_ROOM_CELLS * cell)
     room = max(size / 2, STILL_ROOM_M) if still else room
-    extent = (east - west + 2 * (room + SLACK_CELLS * cell)) * (
-        north - south + 2 * (room + SLACK_CELLS * cell)
-    )
-    cell = max(cell, math.ceil(math.sqrt(extent / MOST_CELLS)))
+
+    def extent(slack: int) -> float:
+        return (east - west + 2 * (room + slack * cell)) * (north - south + 2 * (room + slack * cell))
+
+    needed = extent(SLACK_CELLS)
+    cell, slack = max(cell, math.ceil(math.sqrt(needed / MOST_CELLS))), SLACK_CELLS
     if current is not None and cell < 1.5 * current.cell:
         left, bottom, right, top = current.bounds
-        if min(west - left, south - bottom, right - east, top - north) >= room and not (
-            still and (right - left) * (top - bottom) > 3 * extent
-        ):
+        has_room = min(west - left, south - bottom, right - east, top - north) >= room
+        if has_room and not (still and (right - left) * (top - bottom) > 3 * needed):
             return current
-    room += SLACK_CELLS * cell
+    if current is not None and not still and extent(RUNNING_SLACK_CELLS) <= MOST_CELLS * cell**2:
+        slack = RUNNING_SLACK_CELLS
+    room += slack * cell
     left, right = math.floor((west - room) / cell), math.ceil((east + room) / cell)
     bottom, top = math.floor((south - room) / cell), math.ceil((north + room) / cell)
     return Grid(crs, float(left * cell), float(top * cell), float(cell), top - bottom, right - left)

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from assimilator.models.interface import FireForecast, Outlook
+from assimilator.models.interface import REASONS, FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
 
 # The means over leads from `validation.blend_weights`; persistence keeps a share so that it can gain more.
 SHIPPED_WEIGHTS = {"persistence": 0.005, "level-set": 0.02, "automaton": 0.265, "front": 0.71}
-REASONS = ("factor_growth", "factor_heat", "factor_weather", "factor_containment", "alive", "weather_hours")
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
 LEARNING_RATE = 1.5

@@ -19,6 +19,7 @@ from state.writer import Commit
 
 INCIDENTS = "observations/incidents"  # of every fire, with a shape or not
 TABLES = ("perimeters", "hot_spots", "weather", "incidents", "overpasses")
+_ALWAYS_NAMED = TABLES[:3]  # in the table of steps; the others get their columns when first used
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +45,15 @@ def append_steps(
         if name not in first and held[column]:
             first[name] = cast(Layout, Layout.read(commit.get, path_of(fire.id, name))).rows
     starts = np.array([first.get(name, 0) for name in TABLES]) - held + sizes.cumsum(axis=0) - sizes
+    named = [
+        name for name, used in zip(TABLES, sizes.sum(axis=0), strict=True) if used or name in _ALWAYS_NAMED
+    ]
     rows = [
         {"time": step.time, "first_seen": step.released, "received": received}
         | {"reissue": step.reissue, "rasters_known": rasters_known}
-        | {f"{name}_start": int(start) for name, start in zip(TABLES, step_starts, strict=True)}
-        | {f"{name}_count": int(count) for name, count in zip(TABLES, step_sizes, strict=True)}
-        for step, step_starts, step_sizes in zip(steps, starts, sizes, strict=True)
+        | {f"{name}_start": step_starts[TABLES.index(name)] for name in named}
+        | {f"{name}_count": step_sizes[TABLES.index(name)] for name in named}
+        for step, step_starts, step_sizes in zip(steps, starts.tolist(), sizes.tolist(), strict=True)
     ]
     commit.append(tables.records(path_of(fire.id, "steps"), rows))
     fire.steps, fire.held = fire.steps + len(steps), {}
@@ -126,7 +130,7 @@ def _append_rows(commit: Commit, fire_id: str, steps: Sequence[Step]) -> dict[st
 
 
 def _split(rows: Sequence[dict], table: str, read: Callable[..., Any]) -> dict[int, Any]:
-    """Each step's part of a table, which is read once. Steps of format 1 lack the newer tables."""
+    """Each step's part of a table, which is read once."""
     spans = {
         n: (row[f"{table}_start"], row[f"{table}_start"] + row[f"{table}_count"])
         for n, row in enumerate(rows)

@@ -42,4 +42,4 @@ def rows_of(fire_id: str, rows: Sequence[Row]) -> Append:
         name: Variable((tables.ROW, "bin") if name in COUNT_COLUMNS else (tables.ROW,), values)
         for name, values in columns.items()
     }
-    return Append(path_of(fire_id), tables.ROW, variables)
+    return Append(path_of(fire_id), tables.ROW, variables, chunk_rows=1024)

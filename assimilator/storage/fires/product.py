@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilator.models.interface import LEAD_HOURS, NEVER, QUANTILES, FireForecast
+from assimilator.models.interface import LEAD_HOURS, NEVER, QUANTILES, REASONS, FireForecast
 from assimilator.models.scene import Scene
 from state import projection
 from state.chunks import PROBABILITY_STEP, Order, Packed
@@ -19,7 +19,7 @@ from state.variable import Variable
 
 ARRIVAL_STEP = 0.1
 _MISSING = np.iinfo(np.uint16).max
-_COARSER_STEPS = {20: 5, 50: 10, 500: 20, 2000: 25}
+_COARSER_STEPS = {20: 5, 50: 10}
 """From a chance upwards, the step that it is rounded to. Both are in units of `PROBABILITY_STEP`."""
 _DAY = list(LEAD_HOURS).index(24)
 
@@ -64,7 +64,7 @@ def product_of(
         "lacked": Variable(
             (), np.array(",".join(forecast.lacked), "U160"), {"long_name": "what the model lacked"}
         ),
-        **{name: Variable((), np.array(value, float)) for name, value in forecast.diagnostics.items()},
+        **_diagnostic_fields(forecast.diagnostics),
         **forecast.extra,
     }
     variables = _coordinates(grid, issued) | {
@@ -99,6 +99,16 @@ def product_to_score(
 def init_time_of(issued: datetime) -> Variable:
     attrs = {"standard_name": "forecast_reference_time"}
     return Variable(("init_time",), np.array([to_datetime64(issued)]), attrs)
+
+
+def _diagnostic_fields(diagnostics: Mapping[str, float]) -> dict[str, Variable]:
+    """The reasons share one array, since each array costs three files a grid."""
+    fields = {name: Variable((), np.array(value, float)) for name, value in diagnostics.items()}
+    if all(name in fields for name in REASONS):
+        values = np.array([fields.pop(name).values for name in REASONS])
+        fields["why"] = Variable(("reason",), values, {"long_name": "why the forecast is high or low"})
+        fields["reason"] = Variable(("reason",), np.array(REASONS))
+    return fields
 
 
 def _finite(diagnostics: Mapping[str, float]) -> dict[str, float]:
@@ -138,7 +148,7 @@ def _rounding() -> NDArray[np.uint16]:
     certain = round(1 / PROBABILITY_STEP)
     exact = np.arange(certain + 1)
     step = np.array([1, *_COARSER_STEPS.values()])[np.digitize(exact, list(_COARSER_STEPS))]
-    rounded = (exact + step // 2) // step * step
+    rounded = np.round(exact / step) * step  # a half goes to the even side, so that the mean stays
     return np.where((rounded == certain) & (exact < certain), certain - 10, rounded).astype(np.uint16)
 
 
