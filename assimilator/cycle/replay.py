@@ -128,7 +128,10 @@ def _taken_in(batch: Batch, store: str | Path, plan: Plan) -> Iterator[tuple[Eng
         fires = FireWorkload(
             writer, plan.model_set, live=False, reissue_until=reissue_until, is_last=not plan.until
         )
-        return {"fires": fires, "scores": DailyScoreWorkload(writer, fires, plan.model_set.kept, live=False)}
+        return {
+            "fires": fires,
+            "scores": DailyScoreWorkload(writer, fires, plan.model_set.published, live=False),
+        }
 
     with Writer(store) as writer, Pool(plan.dask) as pool:
         engine = Engine(writer, pool, open_workloads, clock=lambda: now)

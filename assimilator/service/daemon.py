@@ -145,7 +145,7 @@ class Daemon:
         watch = WatchWorkload(store, config.watches, self._sender)
         listeners = [self._monitor.on_forecast, watch.on_forecast]
         fires = FireWorkload(store, config.model_set, True, config.tracking, config.retention, listeners)
-        scores = DailyScoreWorkload(store, fires, config.model_set.kept, live=True)
+        scores = DailyScoreWorkload(store, fires, config.model_set.published, live=True)
         workloads: dict[str, Workload] = {"fires": fires, "watch": watch, "scores": scores}
         if config.regions:
             # Regions are due once a month, and would never get a turn behind a season's fires.

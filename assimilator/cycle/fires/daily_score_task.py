@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from shapely import MultiPolygon
 
+from assimilator.storage.fires import pending
 from assimilator.storage.fires.daily_table import Row
 from assimilator.verification.daily import DailyScore, History, Truth, Verifier
 from assimilator.verification.next_perimeter import chance_at
@@ -33,6 +34,23 @@ class Question:
     model: str
     forecast: Forecast | None  # None if none had been issued
     earlier: Mapping[Occasion, Row | None]  # the occasions to score, each with the row that stands
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    rows: Sequence[Row] = ()
+    pending: Mapping[str, bytes] = field(default_factory=dict)  # by key: files cut to what later days need
+
+
+def run(
+    crs: str,
+    own: Mappings,
+    nearby: Sequence[Mappings],
+    days: Mapping[int, Sequence[Question]],
+    to_cut: Mapping[str, bytes],
+) -> Outcome:
+    cut = {key: pending.for_daily_scores(content) for key, content in to_cut.items()}
+    return Outcome(score(crs, own, nearby, days), cut)
 
 
 def score(

@@ -1,53 +1,61 @@
 """Schedules and stores the daily scores, which are worked out from the store, apart from the cycle."""
 
 import logging
-from bisect import bisect_right
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Set
 from datetime import UTC, datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import shapely
 from shapely.geometry import shape
 
 from assimilator.cycle.fires import daily_score_task
-from assimilator.cycle.fires.daily_score_task import Forecast, Mappings, Question
+from assimilator.cycle.fires.daily_score_input import ModelIssues
+from assimilator.cycle.fires.daily_score_task import Mappings, Question
 from assimilator.cycle.fires.workload import FireWorkload
-from assimilator.storage.fires import archive, daily_table
+from assimilator.storage.fires import archive, daily_table, pending
 from assimilator.storage.fires.daily_table import Key, Row
 from assimilator.storage.fires.record import FireRecord
 from assimilator.storage.fires.steps import is_mapping
 from assimilator.tracking import TRACKED
 from assimilator.verification import totals
 from assimilator.verification.scored_days import DAY, LEADS, WATCHED, Occasion, occasions, outcome
-from state import projection
-from state.grid import Grid
 from state.observations import Batch, iso
 from state.store import Store
 from state.writer import Commit
 
 MOST_DAYS_A_TASK = 32
 _OPEN_FOR = timedelta(seconds=WATCHED, hours=LEADS[-1])  # after a mapping, new days can be scored
+_SWEEP_S = 60.0
 _NEARBY_DEGREES = 0.01  # more than an outline in the catalog is simplified by
 log = logging.getLogger(__name__)
+
+
+class _UnderWay(NamedTuple):
+    stored: dict[Key, Row]
+    withdrawn: list[Row]
+    settled: int | None  # scores of leads that end before it are final; None if more days are waiting
+    steps: int
 
 
 class DailyScoreWorkload:
     """A fire is scored once a day. A replay waits for all forecasts, so that no score depends on their order."""
 
     def __init__(self, store: Store, fires: FireWorkload, models: Set[str], live: bool) -> None:
-        """`models` are those whose maps are still being stored."""
+        """`models` are those that still run, kept or not."""
         self._store, self._fires, self._models, self._live = store, fires, models, live
         self._records: dict[str, FireRecord] = fires.records
         self._waiting: dict[str, FireRecord] = {}
         self._listed_day: int | None = None
-        self._under_way: dict[str, tuple[dict[Key, Row], list[Row], bool]] = {}
+        self._under_way: dict[str, _UnderWay] = {}
+        self._next_sweep = 0.0
 
     def store_observations(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
         if not self._live:
-            self._listed_day = None
+            self._listed_day, self._next_sweep = None, 0.0
 
     def due(self, now: datetime) -> Iterable[str]:
         if not self._live and self._fires.backlog(now):
@@ -71,38 +79,47 @@ class DailyScoreWorkload:
         withdrawn = [
             row | {"withdrawn": True} for (occasion, _), row in stored.items() if occasion not in wanted
         ]
+        files = cache(lambda key: pending.rows_in(self._store.get(key)))
+        issues = {
+            model: ModelIssues(self._store, fire, model, files)
+            for model in sorted({*fire.forecasts, *(fire.unkept if fire.forecasts else ())})
+        }
         stale: dict[int, dict[str, dict[Occasion, Row | None]]] = defaultdict(lambda: defaultdict(dict))
         for occasion in sorted(wanted, key=lambda occasion: (occasion.day, occasion.lead_hours)):
-            for model in sorted(fire.forecasts):
+            for model, own_issues in issues.items():
                 row = stored.get((occasion, model))
-                is_dropped = (
-                    model not in self._models and iso(_time(occasion.day)) > fire.forecasts[model]["issued"]
-                )
-                if not is_dropped and (
-                    row is None or row["mappings"] != max(outcome(own[0], occasion.until))
-                ):
+                if model not in self._models and occasion.day > own_issues.newest:
+                    continue
+                if row is None and own_issues.is_gone(occasion.day):
+                    continue
+                if row is None or row["mappings"] != max(outcome(own[0], occasion.until)):
                     stale[occasion.day][model][occasion] = row
-        self._under_way[subject] = stored, withdrawn, len(stale) <= MOST_DAYS_A_TASK
+        settled = min(own[0][-1], polls.last_day * DAY + 1) if len(stale) <= MOST_DAYS_A_TASK else None
+        self._under_way[subject] = _UnderWay(stored, withdrawn, settled, fire.steps)
         if not stale:
-            return list
-        issues = {model: _Issues(self._store, fire, model) for model in fire.forecasts}
+            return daily_score_task.Outcome
         days = {
             day: [Question(model, issues[model].standing(day), earlier) for model, earlier in models.items()]
             for day, models in islice(stale.items(), MOST_DAYS_A_TASK)
         }
         nearby = [self._mappings(other) for other in self._nearby(fire)]
-        return partial(daily_score_task.score, next(iter(issues.values())).crs, own, nearby, days)
+        uncut = pending.uncut_keys(fire, settled) if settled and not _has_ended(fire, now) else ()
+        to_cut = {key: self._store.get(key) or b"" for key in uncut}
+        return partial(daily_score_task.run, issues[min(fire.forecasts)].crs, own, nearby, days, to_cut)
 
     def finish(self, subject: str, outcome: Any, commit: Commit) -> None:
         if subject not in self._under_way:  # the workload was opened anew meanwhile
             return
-        fire, (stored, withdrawn, is_last) = self._record(subject), self._under_way.pop(subject)
-        if rows := [*outcome, *withdrawn]:
+        fire, (stored, withdrawn, settled, steps) = self._record(subject), self._under_way.pop(subject)
+        if rows := [*outcome.rows, *withdrawn]:
             commit.append(daily_table.rows_of(subject, rows))
             fire.daily_scores = totals.of_fire(daily_table.standing([*stored.values(), *rows]).values())
-        if is_last:
+        if settled is not None:
             fire.scored_until = iso(_time(self._fires.polls.last_day * DAY))
             self._waiting.pop(subject, None)
+            if fire.steps == steps:  # else news has come that these scores did not see
+                pending.settle(fire, settled, outcome.pending, commit)
+            self._next_sweep = 0.0
         fire.save(commit)
 
     def fail(self, subject: str, cause: str, commit: Commit) -> None:
@@ -112,7 +129,23 @@ class DailyScoreWorkload:
         self._under_way.pop(subject, None)
 
     def tidy(self, now: datetime, commit: Commit) -> None:
-        pass
+        """Deletes the files of unkept models that no score can need any more."""
+        if self._waiting or time.monotonic() < self._next_sweep:
+            return
+        if not self._live and (self._fires.backlog(now) or self._listed_day != self._fires.polls.last_day):
+            return
+        self._next_sweep = time.monotonic() + _SWEEP_S
+        for fire in self._fires.records.values():
+            if fire.done == fire.steps and (before := pending.keys_of(fire)):
+                has_ended = _has_ended(fire, now) and not self._is_behind(fire)
+                with pending.tracking(fire, commit):
+                    fire.daily_pending = [] if has_ended else fire.daily_pending
+                    if not self._live:  # a server's clock may have jumped ahead
+                        pending.expire(fire, now)
+                    elif has_ended:
+                        fire.standing = []
+                if pending.keys_of(fire) != before:
+                    fire.save(commit)
 
     def _record(self, fire_id: str) -> FireRecord:
         """The writer's own copy, so that saving it undoes nothing."""
@@ -148,40 +181,10 @@ class DailyScoreWorkload:
                 yield other
 
 
-class _Issues:
-    """One model's forecasts of one fire."""
-
-    def __init__(self, store: Store, fire: FireRecord, model: str) -> None:
-        self._store, self._grids = store, dict[str, Grid]()
-        paths = [f"fires/{fire.id}/forecast/{model}/{n}" for n in range(fire.forecasts[model]["number"] + 1)]
-        self._rows = sorted(
-            (time, path, row)
-            for path in paths
-            for row, time in enumerate(
-                store.read(path, names=["init_time"])["init_time"].astype("i8").tolist()
-            )
-        )
-
-    @property
-    def crs(self) -> str:
-        return self._grid(self._rows[0][1]).crs
-
-    def standing(self, time: int) -> Forecast | None:
-        if not (count := bisect_right(self._rows, time, key=lambda row: row[0])):
-            return None
-        issued, path, row = self._rows[count - 1]
-        maps = self._store.packed_row(path, row, ["burn_probability"])
-        return Forecast(issued, self._grid(path), maps.get("burn_probability"))
-
-    def _grid(self, path: str) -> Grid:
-        if path not in self._grids:
-            layout = self._store.layout(path)
-            assert layout is not None
-            about = layout.attrs(projection.GRID_MAPPING)
-            west, cell, _, north, *_ = map(float, about["GeoTransform"].split())
-            rows, columns = layout.array("burn_probability")["shape"][-2:]
-            self._grids[path] = Grid(about["crs_wkt"], west, north, cell, rows, columns)
-        return self._grids[path]
+def _has_ended(fire: FireRecord, now: datetime) -> bool:
+    """And no new day can be scored."""
+    is_watched = fire.mapped and now < datetime.fromisoformat(fire.mapped) + _OPEN_FOR + timedelta(days=1)
+    return fire.status not in ("active", "quiet") and not is_watched
 
 
 def _time(seconds: int) -> datetime:

@@ -33,6 +33,7 @@ class RecordCache(dict[str, FireRecord]):
     def leave_out_ended(self) -> list[str]:
         ended = [r for r in self.values() if r.status not in ("active", "quiet") and r.done == r.steps]
         ended = [r for r in ended if r.scored_until or not r.daily_scores]  # a merger withdraws some scores
+        ended = [r for r in ended if not r.daily_pending]
         ended.sort(key=lambda record: record.released or "")
         gone = ended[:-FEWEST_ENDED] if len(ended) > MOST_ENDED else []
         for record in gone:

@@ -14,6 +14,7 @@ from assimilator.cycle.fires.point_history import PointFire
 from assimilator.inference.random_streams import rng_for
 from assimilator.models.interface import AnyFireModel, FireForecast, Outlook
 from assimilator.models.scene import Change, ChangeKind, Scene
+from assimilator.storage.fires import pending
 from assimilator.storage.fires.product import Product, product_of, product_to_score
 from assimilator.storage.fires.record import first_choice
 from assimilator.storage.fires.steps import Step
@@ -35,9 +36,7 @@ class Entry:
     number: int
     step: Step
     raster_ids: tuple[int, ...] = ()
-    errors: Mapping[str, float] = field(
-        default_factory=dict
-    )  # in a rebuild: as they were scored the first time
+    errors: Mapping[str, float] = field(default_factory=dict)  # in a rebuild: as they were first scored
     issue: datetime | None = None  # when the forecast that follows it is issued, if one is
 
 
@@ -48,16 +47,16 @@ class Job:
     published: frozenset[str]  # the rest run only because another needs them
     checkpoint: bytes | None
     entries: Sequence[Entry]
-    standing: Sequence[UnscoredIssue] = ()
+    standing: Sequence[UnscoredIssue] = ()  # of the kept models
+    standing_unkept: Mapping[datetime, bytes] = field(default_factory=dict)  # the others' files, by issue
     unkept: frozenset[str] = frozenset()
     most_members: int | None = None
     rasters: Mapping[int, Raster] | None = None  # sent only on request: they are large and seldom needed
     covered: Grid | None = None  # the grid that the rasters were cut to
     suspects: Mapping[str, str] = field(default_factory=dict)  # models to leave out, with the cause
     unsaved: Sequence[Step] = ()  # reissues since the checkpoint, which changed no model
-    previous: Mapping[str, Product] = field(
-        default_factory=dict
-    )  # of the last issue, if a reissue comes first
+    previous: Mapping[str, Product] = field(default_factory=dict)  # the last issue, if a reissue is first
+    previous_unkept: pending.File | None = None
     guidance: Guidance | None = None  # what other fires have taught
 
 
@@ -76,6 +75,11 @@ class Issue:
     products: Mapping[str, Product]
     is_repeat: bool = False  # its maps are those of the issue before
     awaits_perimeter: bool = True  # to be scored; a point has no earlier burn to measure growth from
+    unkept: pending.File | None = None  # in an outcome, the products that are not kept are only here
+
+    def packed(self, fire_id: str) -> "Issue":
+        kept = {name: product for name, product in self.products.items() if product.is_kept}
+        return replace(self, products=kept, unkept=pending.file_of(fire_id, self.products))
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +150,7 @@ def advance(job: Job) -> Outcome | NeedsRasters:
         settled = fire.drop_retracted(entry, after) or mapped
         fire.update(entry, after, kind, errors)
         issue = fire.forecast(entry)
-        updates.append(Update(errors, scores, settled, issue, fire.failures()))
+        updates.append(Update(errors, scores, settled, issue and issue.packed(job.fire_id), fire.failures()))
         if issue and fire.seconds() > LONGEST_TASK_S:
             break
     return fire.outcome(updates)
@@ -164,7 +168,14 @@ class _Fire:
         self._states = model_states.states_for(job.models, self._saved.slots)
         for name, cause in job.suspects.items():
             self._states[name] = self._states[name].failed(cause, PROMPT_RETRIES)
-        self._standing, self._previous = list(job.standing), job.previous
+        self._standing = [
+            replace(each, rows={**each.rows, **pending.rows_in(job.standing_unkept.get(each.issued))})
+            for each in job.standing
+        ]
+        self._previous = job.previous
+        if job.previous_unkept:
+            unkept = pending.products_in(job.previous_unkept, job.entries[0].step.released)
+            self._previous = {**job.previous, **{name: unkept[name] for name in unkept if name in job.unkept}}
         self._has_news, self._learner = False, Learner(job.guidance)
 
     def observe(self, entry: Entry) -> tuple[FireHistory, ChangeKind] | NeedsRasters:
@@ -182,12 +193,21 @@ class _Fire:
     def score(
         self, entry: Entry, after: FireHistory, mapped: datetime | None
     ) -> tuple[dict[str, float], list[Score]]:
-        """Of the forecasts issued before a perimeter's time. Also each model's error in the last of them."""
+        """Of the forecasts issued before a perimeter's time. Also each model's error in the last of them.
+
+        A very late perimeter finds only the kept maps. Models learn nothing from it, so `keep` changes no forecast.
+        """
         errors, scores = dict(entry.errors), []
         while mapped and self._standing and self._standing[0].issued < mapped:
-            scored = next_perimeter.score(self._standing.pop(0), self._known, after, mapped, self._job.models)
+            issue = self._standing.pop(0)
+            is_late = entry.step.released - issue.issued > STANDS_FOR
+            left_out = {BASELINE, *(self._job.unkept if is_late else ())}
+            issue = replace(
+                issue, rows={name: row for name, row in issue.rows.items() if name not in left_out}
+            )
+            scored = next_perimeter.score(issue, self._known, after, mapped, self._job.models)
             scores += scored
-            errors = {score.row["model"]: score.row["error_ha"] for score in scored}
+            errors = {} if is_late else {score.row["model"]: score.row["error_ha"] for score in scored}
         return errors, scores
 
     def drop_retracted(self, entry: Entry, after: FireHistory) -> datetime | None:
@@ -267,14 +287,7 @@ def _with_issue(standing: Sequence[UnscoredIssue], issue: Issue) -> list[Unscore
         if name != BASELINE
     }
     same = next((each.rows for each in standing if each.issued == issue.time), {})
-    kept = {name for name, product in issue.products.items() if product.is_kept}
-    others = [
-        replace(each, rows={name: row for name, row in each.rows.items() if name in kept})
-        if issue.time - each.issued > STANDS_FOR and kept != issue.products.keys()
-        else each
-        for each in standing
-        if each.issued != issue.time
-    ]
+    others = [each for each in standing if each.issued != issue.time]
     new = UnscoredIssue(issue.time, issue.grid, {**rows, **same})
     return still_standing([*others, new], lambda each: each.issued, issue.observed_hour)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import zip_longest
+from typing import Any
 
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.task import Entry, Job
@@ -59,13 +60,19 @@ def job_for(
     ]
     numbers = {number for entry in entries for number in entry.raster_ids}
     may_repeat = entries[0].step.reissue and fire.issued_after == fire.done and not rebuilding
+    standing = [] if rebuilding else _awaiting(fire, entries)
     return Job(
         fire.id,
         model_set.models,
         model_set.published,
         checkpoint=(store.get(fire.checkpoint_key) or b"") if fire.done else None,
         entries=entries,
-        standing=() if rebuilding else _standing(store, fire, entries, model_set),
+        standing=[_kept_rows(store, entry, model_set) for entry in standing],
+        standing_unkept={
+            datetime.fromisoformat(entry["issued"]): store.get(entry["pending"]) or b""
+            for entry in standing
+            if entry.get("pending")
+        },
         rasters={number: rasters.around(number, wanted) for number in numbers} if wanted else None,
         covered=wanted,
         unkept=model_set.unkept,
@@ -73,6 +80,7 @@ def job_for(
         suspects=suspects(fire, model_set) or {},
         unsaved=[each.step for each in unsaved],
         previous=_previous(store, fire, model_set) if may_repeat else {},
+        previous_unkept=_previous_unkept(store, fire) if may_repeat else None,
     )
 
 
@@ -113,9 +121,7 @@ def _issue_times(
 
 def _previous(store: Store, fire: FireRecord, model_set: ModelSet) -> dict[str, Product]:
     """The newest issue, as stored. A recovered record knows too little of it."""
-    products = {
-        model: each for model, each in pending.newest(store, fire).items() if model in model_set.unkept
-    }
+    products = {}
     for model, newest in fire.forecasts.items():
         if model in model_set.kept and newest["issued"] == fire.issued and newest["layout"]:
             with suppress(DamagedChunkError):
@@ -130,6 +136,11 @@ def _previous(store: Store, fire: FireRecord, model_set: ModelSet) -> dict[str, 
     return products
 
 
+def _previous_unkept(store: Store, fire: FireRecord) -> pending.File | None:
+    key = next((entry.get("pending") for entry in fire.standing if entry["issued"] == fire.issued), None)
+    return pending.File(key, store.get(key) or b"", fire.unkept) if key else None
+
+
 def _whole_row(store: Store, path: str, row: int) -> dict[str, Variable | Packed]:
     """Fit to be appended again. Empty if a map is lost."""
     layout = store.layout(path)
@@ -142,26 +153,19 @@ def _whole_row(store: Store, path: str, row: int) -> dict[str, Variable | Packed
     return {**maps, **rest} if len(maps) == len(names) else {}
 
 
-def _standing(
-    store: Store, fire: FireRecord, entries: Sequence[Entry], model_set: ModelSet
-) -> list[UnscoredIssue]:
+def _awaiting(fire: FireRecord, entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """The record's standing issues that these steps' perimeters can score."""
     mapped = [e.step.time for e in entries if any(p.time_basis != "unchanged" for p in e.step.perimeters)]
     if not mapped:
         return []
-    oldest = iso(min(mapped) - timedelta(hours=int(LEAD_HOURS[-1])))
-    return [
-        UnscoredIssue(
-            datetime.fromisoformat(entry["issued"]),
-            Grid(**entry["grid"]),
-            {
-                model: store.packed_row(
-                    path, row, None if hasattr(model_set.models.get(model), "verify") else SCORED
-                )
-                for model, (path, row) in entry["rows"].items()
-                if model != BASELINE
-            }
-            | {model: row for model, row in pending.rows_of(store, entry).items() if model != BASELINE},
-        )
-        for entry in fire.standing
-        if oldest <= entry["issued"] < iso(max(mapped))
-    ]
+    oldest, newest = iso(min(mapped) - timedelta(hours=int(LEAD_HOURS[-1]))), iso(max(mapped))
+    return [entry for entry in fire.standing if oldest <= entry["issued"] < newest]
+
+
+def _kept_rows(store: Store, entry: dict[str, Any], model_set: ModelSet) -> UnscoredIssue:
+    rows = {
+        model: store.packed_row(path, row, None if hasattr(model_set.models.get(model), "verify") else SCORED)
+        for model, (path, row) in entry["rows"].items()
+        if model != BASELINE
+    }
+    return UnscoredIssue(datetime.fromisoformat(entry["issued"]), Grid(**entry["grid"]), rows)

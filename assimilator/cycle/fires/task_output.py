@@ -12,13 +12,15 @@ from assimilator.storage.fires import pending
 from assimilator.storage.fires.product import Product
 from assimilator.storage.fires.record import MEAN_SCORES, FireRecord
 from assimilator.storage.fires.summary import Summary
-from assimilator.verification.next_perimeter import STANDS_FOR, Score, still_standing
+from assimilator.verification.next_perimeter import Score, still_standing
 from state import changes, tables
 from state.backend import Copy
 from state.chunks import Packed, chunk_key
 from state.datasets import Append
 from state.observations import iso
 from state.writer import Commit
+
+_UPDATES_A_CHUNK = 64  # its text is wide
 
 
 def updates_path(fire_id: str) -> str:
@@ -40,31 +42,24 @@ def publish(record: FireRecord, outcome: Outcome, commit: Commit) -> None:
         record.published = record.done
         _log_updates(record, first, outcome, commit)
         _add_scores(record, outcome.scores, commit)
-        waiting = pending.keys_of(record)
-        for done, update in enumerate(outcome.updates, first + 1):
-            if update.verified_until:
-                record.standing = [e for e in record.standing if e["issued"] >= iso(update.verified_until)]
-            if update.issue:
-                record.issued_after = done
-                _add_forecasts(record, update.issue, commit)
-        _settle_pending(record, waiting, commit)
+        with pending.tracking(record, commit) as offered:
+            for done, update in enumerate(outcome.updates, first + 1):
+                if update.verified_until:
+                    record.standing = [
+                        e for e in record.standing if e["issued"] >= iso(update.verified_until)
+                    ]
+                if update.issue:
+                    record.issued_after = done
+                    _add_forecasts(record, update.issue, commit)
+                    if file := update.issue.unkept:
+                        offered[file.key] = file.content
     if outcome.summary and record.done == record.published:
         _describe(record, outcome.summary)
 
 
 def stop_scoring(record: FireRecord, commit: Commit) -> None:
-    waiting, record.standing = pending.keys_of(record), []
-    _settle_pending(record, waiting, commit)
-
-
-def _settle_pending(record: FireRecord, stored: set[str], commit: Commit) -> None:
-    """Writes only the files that are new and still wanted, and deletes those that are not."""
-    wanted = pending.keys_of(record)
-    for key in [key for key in commit.files if key.startswith(f"fires/{record.id}/pending/")]:
-        if key in stored or key not in wanted:
-            del commit.files[key]
-    for key in stored - wanted:
-        commit.delete(key)
+    with pending.tracking(record, commit):
+        record.standing = []
 
 
 def _log_updates(record: FireRecord, first: int, outcome: Outcome, commit: Commit) -> None:
@@ -79,7 +74,7 @@ def _log_updates(record: FireRecord, first: int, outcome: Outcome, commit: Commi
         }
         for update in outcome.updates
     ]
-    if commit.append(tables.records(updates_path(record.id), rows)) != first:
+    if commit.append(tables.records(updates_path(record.id), rows, _UPDATES_A_CHUNK)) != first:
         raise ValueError(f"fire {record.id}: its record and its log of updates disagree")
 
 
@@ -116,12 +111,12 @@ def _link_to_last_row(path: str, row: int, product: Product, commit: Commit) -> 
 
 def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     record.issued, stored = iso(issue.time), {}
-    record.unkept = {
-        name: dict(each.diagnostics) for name, each in issue.products.items() if not each.is_kept
-    }
+    record.unkept = (
+        {name: dict(each) for name, each in issue.unkept.diagnostics.items()} if issue.unkept else {}
+    )
     for model, product in issue.products.items():
         last = record.forecasts.get(model, {"number": -1, "layout": None, "issued": None})
-        if not product.is_kept or last["issued"] == record.issued:  # an issue is repeated for a new model
+        if last["issued"] == record.issued:  # an issue is repeated for a new model
             continue
         number = last["number"] + (last["layout"] != product.layout)
         path = f"fires/{record.id}/forecast/{model}/{number}"
@@ -144,6 +139,7 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     if stored:
         about = {"kind": "fire", "fire": record.id, "issued": record.issued}
         changes.append(commit, about | {"default_model": record.default_model, "forecasts": stored})
+    pending.note_issue(record, issue.time, issue.grid, issue.unkept)
     if not issue.awaits_perimeter:
         return
     rows = {
@@ -151,14 +147,11 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
         for model, newest in record.forecasts.items()
         if newest["issued"] == record.issued
     }
+    pending.expire(record, issue.time)
     standing = [entry for entry in record.standing if entry["issued"] != record.issued]
-    for entry in standing:
-        if issue.time - datetime.fromisoformat(entry["issued"]) > STANDS_FOR:
-            entry.pop("pending", None)
     standing.append({"issued": record.issued, "grid": asdict(issue.grid), "rows": rows})
-    if file := pending.file_of(record.id, issue.products):
-        standing[-1]["pending"] = file[0]
-        commit.put(*file)
+    if issue.unkept:
+        standing[-1]["pending"] = issue.unkept.key
     record.standing = still_standing(
         standing, lambda entry: datetime.fromisoformat(entry["issued"]), issue.observed_hour
     )

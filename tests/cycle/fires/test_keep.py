@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from assimilator.cycle.cluster import DaskOptions
+from assimilator.cycle.fires.daily_score_workload import DailyScoreWorkload
 from assimilator.cycle.fires.model_set import STORED_MEMBERS, ModelSet
-from assimilator.cycle.replay import Plan, replay
+from assimilator.cycle.fires.workload import FireWorkload
 from assimilator.reading import store_summary
 from assimilator.service import integrity
-from assimilator.storage.fires import product
+from assimilator.storage.fires import daily_table, pending, product
 from assimilator.storage.fires.record import FireRecord
+from assimilator.tracking import TrackingOptions
 from state.errors import InputError
-from state.observations import Batch
-from state.store import Store
-from tests.support import at, growing, model_set, run_replay
+from state.observations import Batch, Perimeter
+from state.writer import Writer
+from tests.cycle.fires.test_season import work
+from tests.support import at, disc, growing, model_set, run_replay
 from tests.toy_models import Buffer
 
 ALL = model_set(buffer=Buffer(), other=Buffer(5))
@@ -33,20 +35,73 @@ def test_a_model_that_is_not_kept_learns_and_scores_the_same_step_by_step(tmp_pa
         ALL.models, 3
     )
     assert kept.open("fires/alder/scores").equals(whole.open("fires/alder/scores"))
-    assert len(kept.children("fires/alder/pending")) == 1
     assert list(integrity.problems(kept)) == []
 
 
-def test_the_forecasts_that_await_a_perimeter_do_not_pile_up(tmp_path):
-    late = replace(growing("birch", lon=-100)[0], time=at(24 * 16))
-    plan = Plan(ONE, dask=DaskOptions(workers=0), reissue=True)
-    for name, untils in (("resumed", [at(24 * 3), at(24 * 12), None]), ("unbroken", [None])):
-        for until in untils:
-            replay(Batch((*growing()[:1], late)), tmp_path / name, replace(plan, until=until))
-    resumed, unbroken = Store(tmp_path / "resumed"), Store(tmp_path / "unbroken")
-    assert len(FireRecord.require(resumed, "alder").standing) > 15
-    assert 1 <= len(resumed.children("fires/alder/pending")) <= 5
-    assert resumed.children("fires/alder/pending") == unbroken.children("fires/alder/pending")
+def daily_rows(store):
+    rows = daily_table.read(store, "alder")
+    return {key: row | {"area_ha": round(row["area_ha"], 6)} for key, row in rows.items()}
+
+
+def season():
+    """A fire that grows, rests for a week and grows again, beside one that keeps the days polled."""
+    alder = [Perimeter("alder", at(hour), disc(1500 + 4 * hour)) for hour in (3, 30, 50, 220)]
+    birch = [Perimeter("birch", at(24 * day + 1), disc(300 + day, lon=-100)) for day in range(14)]
+    return alder + birch
+
+
+def test_it_gets_the_same_daily_scores_however_the_replay_is_broken_up(tmp_path):
+    whole = run_replay(tmp_path / "all", season(), ALL)
+    unbroken = run_replay(tmp_path / "unbroken", season(), ONE)
+    for until in (at(24 * 3), at(24 * 8), None):
+        resumed = run_replay(tmp_path / "resumed", season(), ONE, until)
+    assert {model for _, model in daily_rows(whole)} == set(ALL.models)
+    assert daily_rows(whole) == daily_rows(unbroken) == daily_rows(resumed)
+    for store in (unbroken, resumed):
+        named = pending.keys_of(FireRecord.require(store, "alder"))
+        assert {f"fires/alder/pending/{name}" for name in store.children("fires/alder/pending")} == named
+        assert len(store.children("fires/birch/pending")) <= 5
+
+
+def test_a_replay_leaves_no_pending_file_of_a_fire_that_has_retired(tmp_path):
+    late = replace(growing("birch", lon=-100)[0], time=at(24 * 60))
+    store = run_replay(tmp_path, [*growing(), late], ONE)
+    assert store.children("fires/alder/pending") == []
+    assert len(store.children("fires/birch/pending")) == 1
+
+
+def test_live_it_gets_daily_scores_and_its_files_go_when_the_fire_retires(tmp_path, monkeypatch):
+    for name in ("workload._REISSUE_S", "workload._AGEING_S", "daily_score_workload._SWEEP_S"):
+        monkeypatch.setattr(f"assimilator.cycle.fires.{name}", 0)
+    news = {1: growing()[0], 41: replace(growing()[1], time=at(40))}
+    rows, held = [], []
+    for name, models in (("all", ALL), ("one", ONE)):
+        with Writer(tmp_path / name) as writer:
+            fires = FireWorkload(
+                writer, models, live=True, tracking=TrackingOptions(quiet_days=2, retire_days=6)
+            )
+            scores = DailyScoreWorkload(writer, fires, models.published, live=True)
+            for hour in range(1, 24 * 18, 20):
+                with writer.commit() as commit:
+                    batch = Batch((news[hour],) if hour in news else ())
+                    fires.store_observations("nifc", batch, at(hour), commit)
+                work(fires, writer, at(hour))
+                work(scores, writer, at(hour))
+                held.append(len(writer.children("fires/alder/pending")))
+            rows.append(daily_rows(writer))
+    assert rows[0] == rows[1] != {}
+    assert max(held) > 0 == held[-1]
+
+
+def test_a_very_late_perimeter_gives_the_same_forecasts_whatever_is_kept(tmp_path):
+    first, second = growing()[:2]
+    perimeters = [first, replace(second, first_seen=at(24 * 6))]
+    only_buffer = replace(ALL, unkept=frozenset(["persistence", "other"]))
+    stores = [
+        run_replay(tmp_path / name, perimeters, models) for name, models in (("a", ALL), ("b", only_buffer))
+    ]
+    assert [store.read("fires/alder/updates")["errors"].tolist() for store in stores] == [["{}", "{}"]] * 2
+    assert stores[1].read("fires/alder/scores")["model"].tolist() == ["persistence", "buffer"]
 
 
 def test_only_a_model_that_runs_can_be_kept():
@@ -71,5 +126,6 @@ def test_rounding_keeps_small_chances_their_order_and_certainty():
     coded = product._coded_chance((exact / 1e4).astype(np.float32)).astype(int)
     np.testing.assert_array_equal(coded[:21], exact[:21])
     assert (np.diff(coded) >= 0).all()
-    assert np.abs(coded - exact).max() <= 12
+    assert np.abs(coded - exact).max() <= 9
+    assert abs((coded - exact)[:2000].mean()) < 0.01
     assert np.flatnonzero(coded == 10_000).tolist() == [10_000]

@@ -1,0 +1,73 @@
+"""Finds the forecast that was a model's newest at a midnight, in its datasets or among the pending files."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+
+from assimilator.cycle.fires.daily_score_task import Forecast
+from assimilator.storage.fires import pending
+from assimilator.storage.fires.record import FireRecord
+from state import projection
+from state.grid import Grid
+from state.store import Store
+
+_CHANCE = "burn_probability"
+
+
+class ModelIssues:
+    """One model's forecasts of one fire. Times are seconds since 1970."""
+
+    def __init__(
+        self, store: Store, fire: FireRecord, model: str, rows_in: Callable[[str], pending.Rows]
+    ) -> None:
+        """`rows_in` reads a pending file by its key."""
+        self._store, self._model, self._rows_in, self._grids = store, model, rows_in, dict[str, Grid]()
+        count = fire.forecasts[model]["number"] + 1 if model in fire.forecasts else 0
+        paths = [f"fires/{fire.id}/forecast/{model}/{n}" for n in range(count)]
+        self._rows = sorted(
+            (time, path, row)
+            for path in paths
+            for row, time in enumerate(
+                store.read(path, names=["init_time"])["init_time"].astype("i8").tolist()
+            )
+        )
+        self._pending, self._unkept_from = fire.daily_pending, None
+        self.newest = self._rows[-1][0] if self._rows else 0
+        if model in fire.unkept and fire.unkept_since:
+            self._unkept_from = max(fire.unkept_since, self.newest)
+            self.newest = max([self.newest, *(entry["issued"] for entry in self._pending)])
+
+    @property
+    def crs(self) -> str:
+        """Of a model that is kept."""
+        return self._grid(self._rows[0][1]).crs
+
+    def is_gone(self, time: int) -> bool:
+        """There was a forecast, but its file has been deleted."""
+        return self._is_unkept(time) and self._entry(time) is None
+
+    def standing(self, time: int) -> Forecast | None:
+        if self._is_unkept(time):
+            if (entry := self._entry(time)) is None:
+                return None
+            chance = self._rows_in(entry["pending"]).get(self._model, {}).get(_CHANCE)
+            return Forecast(entry["issued"], Grid(**entry["grid"]), chance)
+        if not (count := bisect_right(self._rows, time, key=lambda row: row[0])):
+            return None
+        issued, path, row = self._rows[count - 1]
+        return Forecast(issued, self._grid(path), self._store.packed_row(path, row, [_CHANCE]).get(_CHANCE))
+
+    def _is_unkept(self, time: int) -> bool:
+        return self._unkept_from is not None and time >= self._unkept_from
+
+    def _entry(self, time: int) -> dict | None:
+        return next((e for e in self._pending if e["issued"] <= time < (e["until"] or time + 1)), None)
+
+    def _grid(self, path: str) -> Grid:
+        if path not in self._grids:
+            layout = self._store.layout(path)
+            assert layout is not None
+            about = layout.attrs(projection.GRID_MAPPING)
+            west, cell, _, north, *_ = map(float, about["GeoTransform"].split())
+            rows, columns = layout.array(_CHANCE)["shape"][-2:]
+            self._grids[path] = Grid(about["crs_wkt"], west, north, cell, rows, columns)
+        return self._grids[path]
