@@ -52,6 +52,7 @@ class Daemon:
         self._feeds: dict[str, FeedRecord] = {}
         self._sites: tuple[FireSite, ...] = ()
         self._unhandled: list[Delivery] = []
+        self._gives_way_until: dict[str, float] = {}  # by feed
         self._stopping = self._reload_asked = False
         self._next_measure = self._next_heartbeat = 0.0
         self._retry_s = _RETRY_S[0]
@@ -164,18 +165,23 @@ class Daemon:
     def _take_deliveries(self) -> int:
         """A part of each, and returns how many are done.
 
+        While tasks run, a feed waits as long as its last commit took, so that it leaves half the time to forecasts.
         One that cannot be committed is kept: a feed may not be able to send it again.
         """
         while not self._poller.deliveries.empty():
             self._unhandled.append(self._poller.deliveries.get())
         count = 0
         for delivery in takewhile(lambda _: not self._stopping, list(self._unhandled)):
+            name, began = delivery.config.name, time.monotonic()
+            if self._engine.pool and began < self._gives_way_until.get(name, 0):
+                continue
             if delivery.config not in self.config.feeds or self._commit(delivery):
                 self._unhandled.remove(delivery)
                 delivery.handled.set()
                 count += 1
             else:
                 self._engine.pool.wake.set()
+            self._gives_way_until[name] = 2 * time.monotonic() - began
         return count
 
     def _commit(self, delivery: Delivery) -> bool:

@@ -1,9 +1,11 @@
 import sys
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 
-from assimilator.service import large_replies
+from assimilator.service import daemon, large_replies
+from assimilator.service.polling import Delivery
 from assimilator.storage import hot_spot_archive
 from assimilator.storage.fires import archive
 from state.observations import Batch, Detections
@@ -46,3 +48,24 @@ def test_the_daemon_stores_a_large_reply_in_parts_and_its_repeat_not_at_all(serv
     assert store.rows(hot_spot_archive.PATH) == 45
     assert [len(archive.fire_hot_spots(store, fire)) for fire in store.fire_ids()] == [9] * len(HOMES)
     assert len(service.logged("polled")) == 2
+
+
+def test_a_feed_that_is_slow_to_store_gives_way_to_running_tasks_and_holds_up_no_other(service, monkeypatch):
+    service.configure(INBOX, INBOX.replace('name = "inbox"', 'name = "other"'), models=("persistence",))
+    running, clock, stored = daemon.Daemon(service.config), [0.0], []
+    monkeypatch.setattr(daemon, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    running._poller = SimpleNamespace(deliveries=SimpleNamespace(empty=lambda: True))
+
+    def commit(delivery):
+        clock[0] += 10
+        stored.append(delivery.config.name)
+        return True
+
+    def take(now, tasks, feed=None):
+        clock[0], running._commit, running._engine = now, commit, SimpleNamespace(pool=tasks)
+        running._unhandled += [] if feed is None else [Delivery(running.config.feeds[feed])]
+        return running._take_deliveries()
+
+    assert [take(0, 1, feed=0), take(15, 1, feed=0), take(15, 1, feed=1), take(25, 1)] == [1, 0, 1, 1]
+    assert take(35, 0, feed=0) == 1
+    assert stored == ["inbox", "other", "inbox", "inbox"]
