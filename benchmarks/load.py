@@ -3,19 +3,23 @@
     python -m benchmarks.load HOT_SPOTS.csv… [--days 7] [--seconds 120] [--share 0.1] [--workers 2] [--s3 [MINIO]]
 
 The files have FIRMS' columns. Their busiest `--days` are dated to end now, and released within `--seconds`, each row
-at its `first_seen` if it has one. `--share` keeps that share of the 1° squares. Only the feed is sped up, so there are
-no timed reissues. Latency is by the wall clock, from the reply with a forecast's oldest news until it is in the store.
+at its `first_seen` if it has one. `--share` keeps that share of the 1° squares. Latency is by the wall clock, from
+the reply with a forecast's oldest news until it is in the store. Only the feed is sped up, so there are no timed
+reissues: `--later 24 120` then measures those, by running once more with the clock so many hours ahead.
 """
 
 import argparse
 import json
+import os
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from bisect import bisect_right
 from collections import Counter
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -23,8 +27,10 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from assimilator.reading import health_report
 from assimilator.storage.fires.record import FireRecord
 from benchmarks.cluster import cpu_seconds, dask_cluster, running, s3_server
+from state.observations import iso
 from state.store import Store
 
 _CONFIG = """
@@ -38,7 +44,12 @@ kind = "firms"
 url = "http://127.0.0.1:{port}/hot-spots.csv"
 every = "{every}s"
 """
-_QUIET_S = 15.0
+_CLOCK_AHEAD = """
+import time, time_machine
+from assimilator.cli import main
+time_machine.travel(time.time() + {}).start()
+main()
+"""
 _LARGE_HA = 2000
 
 Log = list[tuple[float, dict]]  # each line, with when it came
@@ -68,6 +79,7 @@ class Feed(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Reply)
         self.rows, self.released_s, self.unsent = rows, released_s, np.ones(len(rows), bool)
         self.replies: list[float] = []
+        self.all_stored: datetime | None = None  # the daemon asks again only once it has stored a reply
 
 
 class _Reply(BaseHTTPRequestHandler):
@@ -76,6 +88,8 @@ class _Reply(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         feed = self.server
         feed.replies.append(time.monotonic())
+        if not (feed.all_stored or feed.unsent.any()):
+            feed.all_stored = datetime.now(UTC)
         due = feed.unsent & (feed.released_s <= feed.replies[-1] - feed.replies[0])
         feed.unsent &= ~due
         body = feed.rows[due].to_csv(index=False).encode()
@@ -101,20 +115,20 @@ def write_config(arguments: argparse.Namespace, path: Path, **places: object) ->
     path.write_text(_CONFIG.format(models=models, keep=keep, every=arguments.every, **places))
 
 
-def watch(feed: Feed, processes: Processes, log: Log) -> tuple[dict[str, int], list[float]]:
-    """Until all is sent and done. Returns the most memory that one process of each kind took, and the loads."""
-    (daemon,), memory, loads = processes["daemon"], dict.fromkeys(processes, 0), []
-    last_busy, cpu = time.monotonic(), 0.0
-    while time.monotonic() - max([last_busy, *(when for when, _ in log[-1:])]) < _QUIET_S:
+def watch(feed: Feed, processes: Processes, store: str) -> tuple[dict[str, int], list[float]]:
+    """Until the daemon's health report says that all is done. Returns each kind's most memory, and the loads."""
+    memory, loads = dict.fromkeys(processes, 0), []
+    while True:
         time.sleep(1)
-        if daemon.poll() is not None:
-            raise SystemExit(f"the daemon stopped: {log[-3:]}")
+        if processes["daemon"][0].poll() is not None:
+            raise SystemExit("the daemon stopped; `--folder` keeps its log")
         for name, members in processes.items():
             memory[name] = max(memory[name], *(member.memory_info().rss for member in members))
         loads.append(psutil.getloadavg()[0])
-        cpu, before = cpu_seconds(daemon, *processes["worker"]), cpu
-        last_busy = time.monotonic() if cpu - before > 0.2 or feed.unsent.any() else last_busy
-    return memory, loads
+        if feed.all_stored:
+            report = Store(store).json(health_report.KEY)
+            if report["time"] > iso(feed.all_stored) and not (report["backlog"] or report["running"]):
+                return memory, loads
 
 
 def latencies(feed: Feed, forecasts: Log) -> list[float]:
@@ -124,6 +138,24 @@ def latencies(feed: Feed, forecasts: Log) -> list[float]:
         for when, line in forecasts
     ]
     return np.percentile(waits, [50, 95, 100]).round(1).tolist() if waits else []
+
+
+def later(hours: float, config: Path, store: str, workers: list[psutil.Popen]) -> dict[str, float]:
+    """What a restart adds with the clock ahead: a reissue of every fire, daily scores and a mosaic."""
+    before, cpu, own = stored(store), cpu_seconds(*workers), sum(os.times()[2:4])
+    command = [sys.executable, "-c", _CLOCK_AHEAD.format(hours * 3600), "run", str(config), "--once"]
+    log = list(
+        map(json.loads, subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines())
+    )
+    after = stored(store)
+    return {
+        "forecasts": sum(line["message"] == "forecast" for line in log),
+        "warnings": sum(line["level"] in ("warning", "error") for line in log),
+        "daemon's CPU, s": round(sum(os.times()[2:4]) - own),
+        "workers' CPU, s": round(cpu_seconds(*workers) - cpu),
+        "MB": round((sum(after) - sum(before)) / 1e6, 1),
+        "files": len(after) - len(before),
+    }
 
 
 def run(arguments: argparse.Namespace, stack: ExitStack) -> dict[str, object]:
@@ -145,11 +177,13 @@ def run(arguments: argparse.Namespace, stack: ExitStack) -> dict[str, object]:
         target=lambda: log.extend((time.monotonic(), json.loads(x)) for x in daemon.stdout), daemon=True
     )
     reader.start()
-    memory, loads = watch(feed, processes, log)
-    seconds = {name: cpu_seconds(*members) for name, members in processes.items()}
-    daemon.terminate()
-    reader.join()
-    (folder / "log.jsonl").write_text("".join(json.dumps(line) + "\n" for _, line in log))
+    try:
+        memory, loads = watch(feed, processes, store)
+        seconds = {name: cpu_seconds(*members) for name, members in processes.items()}
+        daemon.terminate()
+        reader.join()
+    finally:
+        (folder / "log.jsonl").write_text("".join(json.dumps(line) + "\n" for _, line in log))
 
     forecasts = [(when, line) for when, line in log if line["message"] == "forecast"]
     fires, sizes = FireRecord.load_all(Store(store)), stored(store)
@@ -171,7 +205,7 @@ def run(arguments: argparse.Namespace, stack: ExitStack) -> dict[str, object]:
         "stored: MB, files": [round(sum(sizes) / 1e6, 1), len(sizes)],
         "warnings": dict(Counter(x["message"] for _, x in log if x["level"] in ("warning", "error"))),
         "load average: mean, most": [round(float(np.mean(loads)), 1), round(max(loads), 1)],
-    }
+    } | {f"{hours:g} hours later": later(hours, config, store, cluster.workers) for hours in arguments.later}
 
 
 def main() -> None:
@@ -184,6 +218,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--models", default="persistence,level-set,automaton,front,blend")
     parser.add_argument("--keep", default="blend")
+    parser.add_argument("--later", type=float, nargs="+", default=(), metavar="HOURS")
     parser.add_argument("--folder", type=Path, help="a new one, to leave the store and the log in")
     parser.add_argument("--s3", nargs="?", const="", metavar="MINIO", help="that program, or else moto")
     with ExitStack() as stack:
