@@ -15,6 +15,7 @@ from assimilator.cycle.fires.learning.coordinator import Learning
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.record_cache import RecordCache
 from assimilator.cycle.fires.retention import Retention
+from assimilator.cycle.fires.urgency import head_start_s
 from assimilator.cycle.transport import Shared
 from assimilator.storage.fires.record import FireRecord
 from assimilator.tracking import TrackingOptions
@@ -26,7 +27,6 @@ from state.observations import Batch
 from state.store import Store
 from state.writer import Commit
 
-HEAD_START_S = 600.0  # of a growing fire in the queue; finite, so that quiet ones are never starved
 _AGEING_S = 60.0
 _REISSUE_S = 10.0
 _THINNING_S, _SWEEP_S = 3600.0, 86_400.0  # of the fires in memory, and of all
@@ -61,6 +61,7 @@ class FireWorkload:
         self._catalog = Catalog(store, self.records)
         self._learning = Learning(store, model_set, live, reissues=reissue_until is not None)
         self._waiting: dict[str, float] = {}  # since when
+        self._is_in_order = False  # live, `_waiting` is sorted only after a fire has joined it
         self._raster_requests: dict[str, Grid] = {}
         self._to_thin: list[str] = []
         self._ended_to_thin: list[str] = []
@@ -85,9 +86,11 @@ class FireWorkload:
 
     def due(self, now: datetime) -> Iterable[str]:
         if self._live:
-            return sorted(
-                self._waiting, key=lambda key: self._waiting[key] - HEAD_START_S * self.records[key].growing
-            )
+            if not self._is_in_order:
+                turns = {key: since - head_start_s(self.records[key]) for key, since in self._waiting.items()}
+                self._waiting = {key: self._waiting[key] for key in sorted(turns, key=turns.__getitem__)}
+                self._is_in_order = True
+            return list(self._waiting)
         # Longest first, so that a replay does not end with one worker busy.
         waiting = (self.records[key] for key in self._waiting)
         return self._learning.ready(sorted(waiting, key=lambda fire: fire.done - fire.steps))
@@ -186,6 +189,7 @@ class FireWorkload:
     def _enqueue(self, record: FireRecord) -> None:
         if record.done < record.steps:
             record.waiting_since = self._waiting[record.id] = record.waiting_since or time.time()
+            self._is_in_order = False
             while (
                 task_input.suspects(record, self._model_set) is None
             ):  # a parked fire gets its last try again

@@ -32,13 +32,14 @@ def test_a_fire_that_may_be_growing_starts_ahead_by_its_size_but_never_by_an_hou
     assert (starts[0], starts[-1] < 3600) == (0, True)
 
 
-def test_a_new_fire_has_its_size_before_its_first_task(tmp_path):
+def test_a_large_new_fire_goes_ahead_of_a_small_one_that_came_before(tmp_path):
     spots = [scenes.block(0, 0), scenes.block(0, 50, side=12)]
     with Writer(tmp_path) as writer:
         fires = FireWorkload(writer, model_set(), live=True)
         for hours, each in enumerate(spots):
             with writer.commit() as commit:
                 fires.store_observations("firms", Batch(detections=each), scenes.at(hours / 24), commit)
+            assert list(fires.due(scenes.at(1))) == list(fires.records)[::-1]
     areas = [fire.area_ha for fire in fires.records.values()]
     assert areas == pytest.approx([(side * 3.75) ** 2 for side in (3, 12)], rel=0.02)
 
