@@ -150,7 +150,9 @@ def s3_requests(load: Load, pool: Pool) -> dict[str, float]:
     return {
         "S3 requests an update": sum(live.values()) / updates,
         **{f"  {method}": count / updates for method, count in live.items()},
-        "S3 requests a fire, at closing or after a day": (asked.total() - sum(live.values())) / copies,
+        "  and for the arrays' own metadata, at closing": (asked.total() - sum(live.values()))
+        / copies
+        / TURNS,
     }
 
 

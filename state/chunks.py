@@ -18,7 +18,9 @@ from state.variable import Variable
 TIME_UNITS = "seconds since 1970-01-01T00:00:00"
 PROBABILITY_STEP = 1e-4  # the scale factor of a stored chance
 _TIME_ATTRS = {"units": TIME_UNITS, "calendar": "proleptic_gregorian"}
-_LEVEL, _TIGHT_LEVEL = 1, 6  # a quarter smaller on a map of chances, in five times as long
+_LEVEL = 1
+_TIGHT_LEVEL = 6  # a quarter smaller on a map of chances, in five times as long
+_TIGHTEST_LEVEL, _TIGHTEST_BYTES = 12, 2**19  # a seventh smaller again, which is cheap on a still fire's grid
 _DAMAGED = "a chunk of the store is damaged; `assimilator verify` names it"
 _TEXT = VLenUTF8()
 _SECONDS = np.dtype("datetime64[s]")
@@ -33,6 +35,7 @@ class _Codecs(threading.local):
     def __init__(self) -> None:
         self.fast = zstandard.ZstdCompressor(_LEVEL, write_checksum=True)
         self.tight = zstandard.ZstdCompressor(_TIGHT_LEVEL, write_checksum=True)
+        self.tightest = zstandard.ZstdCompressor(_TIGHTEST_LEVEL, write_checksum=True)
         self.reader = zstandard.ZstdDecompressor()
 
 
@@ -80,7 +83,8 @@ def from_stored(values: NDArray, attrs: Mapping[str, Any]) -> NDArray:
 
 
 def compress(raw: bytes | NDArray, tight: bool = False) -> bytes:
-    return (_CODECS.tight if tight else _CODECS.fast).compress(memoryview(raw))  # type: ignore[arg-type]
+    codec = (_CODECS.tight if len(raw) > _TIGHTEST_BYTES else _CODECS.tightest) if tight else _CODECS.fast
+    return codec.compress(memoryview(raw))  # type: ignore[arg-type]
 
 
 def decompress(chunk: bytes) -> bytes:

@@ -3,6 +3,7 @@ import time
 
 import boto3
 import pytest
+import xarray as xr
 from moto.server import ThreadedMotoServer
 
 from assimilator.service import integrity
@@ -76,6 +77,8 @@ def test_an_append_fetches_nothing_and_arrays_own_metadata_follows_even_after_a_
     crashed._release()
     Writer(bucket).close()
     assert Store(bucket).json("log/same/.zarray")["shape"] == [3]
+    unconsolidated = xr.open_zarr(Store(bucket).backend.zarr_store("log"), consolidated=False)
+    assert unconsolidated.number.values.tolist() == [0, 1, 2]
 
 
 def test_the_lease_is_renewed_and_refuses_a_second_writer_until_released(bucket, monkeypatch):

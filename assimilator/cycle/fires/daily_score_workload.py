@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import shapely
 from shapely.geometry import shape
@@ -23,6 +23,7 @@ from assimilator.storage.fires.steps import is_mapping
 from assimilator.tracking import TRACKED
 from assimilator.verification import totals
 from assimilator.verification.scored_days import DAY, LEADS, WATCHED, Occasion, occasions, outcome
+from state import geometry
 from state.observations import Batch, iso
 from state.store import Store
 from state.writer import Commit
@@ -51,6 +52,7 @@ class DailyScoreWorkload:
         self._waiting: dict[str, FireRecord] = {}
         self._listed_day: int | None = None
         self._under_way: dict[str, _UnderWay] = {}
+        self._grids: tuple[list[FireRecord], shapely.STRtree] | None = None  # as they were on that day
         self._next_sweep = 0.0
 
     def store_observations(self, feed: str, batch: Batch, now: datetime, commit: Commit) -> None:
@@ -61,12 +63,12 @@ class DailyScoreWorkload:
         if not self._live and self._fires.backlog(now):
             return ()
         if self._listed_day != self._fires.polls.last_day:
-            self._listed_day = self._fires.polls.last_day
+            self._listed_day, self._grids = self._fires.polls.last_day, None
             if not self._live:  # an earlier replay may have left a neighbour out of memory
                 self._fires.records.recall_all()
                 self._records = dict(self._fires.records)
             self._waiting |= {key: fire for key, fire in self._records.items() if self._is_behind(fire)}
-        return [key for key, fire in self._waiting.items() if fire.done == fire.steps]
+        return (key for key, fire in list(self._waiting.items()) if fire.done == fire.steps)
 
     def backlog(self, now: datetime) -> int:
         return len(self._waiting)
@@ -172,13 +174,19 @@ class DailyScoreWorkload:
     def _nearby(self, fire: FireRecord) -> Iterator[FireRecord]:
         if not (fire.box and fire.outline):
             return
-        outline = shape(fire.outline)
-        for other in self._records.values():
-            if other is fire or not (other.box and other.outline) or (fire.aliases and not other.aliases):
+        if self._grids is None:
+            placed = [other for other in self._records.values() if other.box]
+            self._grids = placed, shapely.STRtree([_extent(other) for other in placed])
+        (placed, tree), outline = self._grids, shape(fire.outline)
+        for other in (placed[index] for index in sorted(tree.query(_extent(fire), "intersects"))):
+            if other.id == fire.id or not other.outline or (fire.aliases and not other.aliases):
                 continue
-            is_level = other.box[1] <= fire.box[3] and fire.box[1] <= other.box[3]
-            if is_level and shapely.dwithin(outline, shape(other.outline), _NEARBY_DEGREES):
+            if shapely.dwithin(outline, shape(other.outline), _NEARBY_DEGREES):
                 yield other
+
+
+def _extent(fire: FireRecord) -> shapely.MultiPolygon:
+    return geometry.box_shape(cast(geometry.Box, fire.box))
 
 
 def _has_ended(fire: FireRecord, now: datetime) -> bool:
