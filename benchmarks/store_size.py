@@ -1,18 +1,22 @@
 """What an update leaves in a store: python -m benchmarks.store_size STORE...
 
-Bytes are the sizes of files, not the blocks that hold them. The mosaic, which is not by update, is left out.
+Bytes are the sizes of files, not the blocks that hold them, and a file with several names counts for each, as on S3.
+The mosaic, which is not by update, is left out. A fire is still once it has had no new perimeter or hot spot for
+4 days. Such an issue's bytes are those of its maps, and an even share of its fire's tables.
 """
 
 import json
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from assimilator.storage.fires.archive import path_of
 from state.store import Store
 
 _MAPS = ("burn_probability", "member_arrival_hour", "arrival_time_quantile")
+_STILL = np.timedelta64(4, "D")
 
 
 def sizes(folder: Path) -> tuple[Counter[str], int]:
@@ -27,28 +31,41 @@ def sizes(folder: Path) -> tuple[Counter[str], int]:
     return found, count
 
 
+def map_bytes(store: Store, location: Path, fire_id: str) -> dict[np.datetime64, int]:
+    """By issue."""
+    found = defaultdict(int)
+    for folder in (location / "fires" / fire_id).glob("forecast/*/[0-9]*"):
+        times = store.read(folder.relative_to(location).as_posix(), names=["init_time"])["init_time"]
+        for row, time in enumerate(times):
+            found[time] += sum((folder / name / f"{row}.0.0.0").stat().st_size for name in _MAPS)
+    return found
+
+
+def news_of(store: Store, fire_id: str) -> np.ndarray:
+    """The times of its new perimeters and hot spots, in order."""
+    mapped = store.read(path_of(fire_id, "perimeters"), names=["time", "time_basis"])
+    spots = store.read(path_of(fire_id, "hot_spots"), names=["time"])
+    times = [mapped["time"][mapped["time_basis"] != "unchanged"]] if mapped else []
+    return np.sort(np.concatenate([*times, *spots.values(), np.array([], "datetime64[s]")]))
+
+
 def describe(location: Path) -> None:
     store, issues, still = Store(location), 0, []
     for fire_id in store.fire_ids():
-        folder = location / "fires" / fire_id
-        datasets = [path for model in folder.glob("forecast/*") for path in model.glob("[0-9]*")]
-        paths = [path.relative_to(location).as_posix() for path in datasets]
-        own = len({time for path in paths for time in store.read(path, names=["init_time"])["init_time"]})
-        issues += own
-        basis = store.read(f"fires/{fire_id}/observations/perimeters", names=["time_basis"]).get(
-            "time_basis", ()
-        )
-        if own >= 10 and sum(each != "unchanged" for each in basis) == 1:
-            found = sizes(folder)[0]
-            still.append((found.total() - found["checkpoint"] - found["observations"], own))
+        maps, news = map_bytes(store, location, fire_id), news_of(store, fire_id)
+        tables = sizes(location / "fires" / fire_id)[0]["other"] / max(len(maps), 1)
+        issues += len(maps)
+        for time, size in maps.items():
+            if (known := np.searchsorted(news, time, "right")) and time - news[known - 1] >= _STILL:
+                still.append((size + tables) / 1e3)
     found, count = sizes(location)
     report = {"fires": len(store.fire_ids()), "updates": issues, "files": count / issues}
     report |= {
         f"{kind} kB": size / issues / 1e3 for kind, size in [("all", found.total()), *found.most_common()]
     }
     if still:
-        size, own = np.array(still).T
-        report |= {"fires mapped once": len(still), "their kB an issue": size.sum() / own.sum() / 1e3}
+        report |= {"issues of still fires": len(still), "their mean kB": np.mean(still)}
+        report |= {f"their {share}th percentile": np.percentile(still, share) for share in (50, 90)}
     print(location, json.dumps({name: round(float(value), 1) for name, value in report.items()}))
 
 

@@ -28,6 +28,10 @@ class CheckpointError(Exception):
     """The checkpoint is damaged, or was written for classes that have since changed."""
 
 
+class Joined(list[bytes]):
+    """Loads as one `bytes`. It spares a copy of the parts."""
+
+
 def dumps(tree: Any) -> bytes:
     blocks = _Blocks()
     header = json.dumps(_encode(tree, blocks), separators=(",", ":")).encode()
@@ -64,11 +68,11 @@ class _Blocks:
         self.parts: list[bytes] = []
         self._size = 0
 
-    def add(self, data: bytes) -> list[int]:
-        """Returns where it starts and ends."""
-        self.parts.append(data)
-        self._size += len(data)
-        return [self._size - len(data), self._size]
+    def add(self, *parts: bytes) -> list[int]:
+        """Returns where they start and end."""
+        self.parts += parts
+        start, self._size = self._size, self._size + sum(map(len, parts))
+        return [start, self._size]
 
 
 def _encode(value: Any, blocks: _Blocks) -> Any:
@@ -86,6 +90,8 @@ def _encode(value: Any, blocks: _Blocks) -> Any:
         return value
     if isinstance(value, bytes):
         return {"bytes": block(value)}
+    if isinstance(value, Joined):
+        return {"bytes": block(*value)}
     if isinstance(value, shapely.Geometry):
         return {"shape": block(shapely.to_wkb(value))}
     if isinstance(value, datetime):

@@ -160,7 +160,7 @@ class Writer(Store):
 
 def _journal_entry(files: Files) -> bytes:
     sizes = {key: None if content is None else len(content) for key, content in files.items()}
-    return checkpoint.dumps((jsons.dumps(sizes), b"".join(filter(None, files.values()))))
+    return checkpoint.dumps((jsons.dumps(sizes), checkpoint.Joined(filter(None, files.values()))))
 
 
 def _journalled_files(entry: bytes) -> Files:

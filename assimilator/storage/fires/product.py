@@ -119,7 +119,7 @@ def _scored_fields(forecast: FireForecast, most_members: int | None) -> dict[str
     return {
         "burn_probability": Variable(
             ("lead_time", "y", "x"),
-            _coded_chance(forecast.burn_probability),
+            coded_chance(forecast.burn_probability),
             _described("chance that fire has reached the middle of the cell", "1", PROBABILITY_STEP),
         ),
         "member_arrival_hour": Variable(
@@ -152,7 +152,7 @@ def _rounding() -> NDArray[np.uint16]:
     return np.where((rounded == certain) & (exact < certain), certain - 10, rounded).astype(np.uint16)
 
 
-def _coded_chance(chance: NDArray[np.float32]) -> NDArray[np.uint16]:
+def coded_chance(chance: NDArray[np.float32]) -> NDArray[np.uint16]:
     exact = (chance.clip(0, 1) * np.float32(1 / PROBABILITY_STEP) + np.float32(0.5)).astype(np.uint16)
     return _rounding().take(exact)
 

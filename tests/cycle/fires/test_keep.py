@@ -123,7 +123,7 @@ def test_thinning_keeps_the_quantiles_of_area():
 
 def test_rounding_keeps_small_chances_their_order_and_certainty():
     exact = np.arange(10_001)
-    coded = product._coded_chance((exact / 1e4).astype(np.float32)).astype(int)
+    coded = product.coded_chance((exact / 1e4).astype(np.float32)).astype(int)
     np.testing.assert_array_equal(coded[:21], exact[:21])
     assert (np.diff(coded) >= 0).all()
     assert np.abs(coded - exact).max() <= 9
