@@ -95,7 +95,12 @@ def test_a_steady_fire_keeps_its_pace_for_three_days():
 
 def test_a_first_perimeter_corrected_at_once_is_still_a_first_perimeter():
     corrected = run([perimeter(-1 / 60, disc(1000)), perimeter(0, disc(1600))])
-    assert growth(*corrected) == pytest.approx(growth(*run(rings(1600))), rel=0.2)
+
+    def growth_within_8_km(state, scene):  # their grids differ in size
+        near = np.hypot(scene.grid.x, scene.grid.y[:, None]) < 8000
+        return forecast(state, scene).burn_probability[DAY][near & ~scene.burnt].sum() * scene.grid.cell_ha
+
+    assert growth_within_8_km(*corrected) == pytest.approx(growth_within_8_km(*run(rings(1600))), rel=0.2)
 
 
 def test_hot_spots_wake_a_fire_that_had_stood_still():
