@@ -219,7 +219,7 @@ def _result(ticket: Hashable, running: _Running) -> Result | None:
         reply = pickle.loads(running.reply.result())
     except KilledWorker:
         return Result(ticket, failure="its worker died, or ran out of memory")
-    except (CancelledError, OSError):
+    except (CancelledError, asyncio.CancelledError, OSError):  # asyncio turns the first into the second
         return Result(ticket, lost=True)
     except Exception as error:
         if running.future.client.status != "running":

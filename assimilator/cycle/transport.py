@@ -62,7 +62,7 @@ def run(task: bytes, shared: bytes) -> bytes:
         return cloudpickle.dumps(Reply(pickle.loads(task)()))
     except _NotHeldError:
         return pickle.dumps(Reply(needs_shared=True))
-    except Exception as error:
+    except BaseException as error:  # such as a Rust library's panic, which dask would raise in the writer
         log.debug("task failed", exc_info=True)
         return pickle.dumps(Reply(failure=described(error)))
 

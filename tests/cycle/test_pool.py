@@ -1,5 +1,7 @@
 """What reaches a worker, and what comes back."""
 
+import asyncio
+import concurrent.futures
 import os
 from functools import partial
 
@@ -11,6 +13,10 @@ from assimilator.cycle.pool import Pool
 def count_and_spoil(parts):
     parts["numbers"].append(0)
     return len(parts["numbers"])
+
+
+def throw(error):
+    raise error
 
 
 def result_of(pool, task):
@@ -39,3 +45,14 @@ def test_a_shared_part_travels_once_and_no_task_can_change_it(monkeypatch):
 def test_an_error_comes_back_as_text():
     with Pool(DaskOptions(workers=0)) as pool:
         assert result_of(pool, lambda: 1 / 0).failure == "ZeroDivisionError: division by zero"
+        for kind in (BaseException, SystemExit, asyncio.CancelledError):
+            assert result_of(pool, partial(throw, kind("toy"))).failure == f"{kind.__name__}: toy"
+
+
+def test_a_result_that_dask_has_forgotten_is_lost_and_blames_no_task(monkeypatch):
+    async def forgotten(future):
+        raise concurrent.futures.CancelledError(future.key)
+
+    monkeypatch.setattr("assimilator.cycle.pool._fetch", forgotten)
+    with Pool(DaskOptions(workers=0)) as pool:
+        assert result_of(pool, list).lost
