@@ -89,9 +89,12 @@ def compress(raw: bytes | NDArray, tight: bool = False) -> bytes:
 
 def decompress(chunk: bytes) -> bytes:
     try:
-        return _CODECS.reader.decompress(chunk, allow_extra_data=False)
+        raw = _CODECS.reader.decompress(chunk, allow_extra_data=False)
     except (zstandard.ZstdError, MemoryError, OverflowError) as error:  # the last two from a false size
         raise DamagedChunkError(_DAMAGED) from error
+    if not raw and chunk != compress(b""):  # zstandard does not look into a frame that says it is empty
+        raise DamagedChunkError(_DAMAGED)
+    return raw
 
 
 def encode(values: NDArray, order: Order = "C", tight: bool = False) -> bytes:

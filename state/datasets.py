@@ -206,7 +206,7 @@ def _declare(
                 f"{name}: rows of {dtype} {chunk[1:]} do not fit {array['dtype']} {array['shape']}"
             )
         return array
-    plain = {key: value for key, value in attrs.items() if key != "_FillValue"}
+    plain = {key: jsons.attribute(value) for key, value in attrs.items() if key != "_FillValue"}
     layout.documents[f"{name}/.zarray"] = chunks.array_metadata(dtype, chunk, chunk, attrs.get("_FillValue"))
     layout.documents[f"{name}/.zattrs"] = plain | {_DIMS: list(dims)}
     return layout.array(name)

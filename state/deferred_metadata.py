@@ -23,16 +23,14 @@ class TrailingArrays:
         self._backend = backend
         saved = jsons.loads(backend.get(KEY) or b"{}")
         self._appended: dict[str, float] = saved.get("appended", {})  # when last, by dataset, oldest first
-        self._declared: set[str] = set(
-            saved.get("declared", ())
-        )  # datasets with arrays that have no files yet
+        self._declared: set[str] = set(saved.get("declared", ()))  # those with arrays that have no files yet
         self._is_saved = True
 
     def without(self, files: Files) -> Files:
         """Leaves out the arrays' own metadata, and notes their datasets."""
         rest, now = {}, round(time.time())
         for key, content in files.items():
-            path = key.rsplit("/", 2)[0]
+            path = key.rpartition("/")[0].rpartition("/")[0]
             if not (key.endswith((ARRAY, _ATTRIBUTES)) and f"{path}/{CONSOLIDATED}" in files):
                 rest[key] = content
                 continue

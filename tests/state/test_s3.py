@@ -73,6 +73,7 @@ def test_an_append_fetches_nothing_and_arrays_own_metadata_follows_even_after_a_
             commit.append(tables.records("log", [{"number": number, "same": 1}]))
     assert asked == ["PUT"] * 3  # the journal, a chunk and the consolidated metadata
     assert Store(bucket).open("log").number.values.tolist() == [0, 1, 2]
+    assert Store(bucket).open("log").attrs["Conventions"] == "CF-1.10"
     crashed._clear_journal()
     crashed._release()
     Writer(bucket).close()

@@ -1,12 +1,15 @@
+import itertools
 import json
 import os
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
 
+from state import chunks
 from state.chunks import Packed
 from state.datasets import Append
 from state.errors import StoreError
@@ -81,6 +84,27 @@ def test_every_chunk_of_a_column_is_stored_though_it_comes_late_or_goes(tmp_path
             append(writer, Append(some.path, "t", some.variables | more, chunk_rows=4))
         assert writer.children("a/b/late") == list("0123456")
     np.testing.assert_array_equal(xr.open_zarr(tmp_path / "a/b").late, np.repeat([np.nan, 1, np.nan], 9))
+
+
+def test_json_is_ascii_and_attributes_keep_numbers_that_are_not_finite(tmp_path):
+    attrs = {"long_name": "Cañón 🔥 Ávila", "valid_range": np.array([0, np.inf]), "none": np.float32("nan")}
+    with Writer(tmp_path) as writer:
+        for _ in range(2):
+            append(writer, Append("a", "t", {"v": Variable(("t",), np.ones(1), attrs)}))
+        with writer.commit() as commit:
+            commit.put_json("names.json", [attrs["long_name"]])
+        assert writer.json("names.json") == [attrs["long_name"]]
+        assert all(writer.get(key).isascii() for key in ("names.json", "a/.zmetadata", "a/v/.zattrs"))
+    np.testing.assert_equal(xr.open_zarr(tmp_path / "a").v.attrs, attrs)
+
+
+def test_no_damage_to_the_head_of_a_chunk_goes_unnoticed():
+    for raw in (b"", b"8 bytes.", np.arange(300).tobytes()):
+        good = chunks.compress(raw)
+        assert chunks.decompress(good) == raw
+        for place, value in itertools.product(range(8), range(256)):
+            with suppress(chunks.DamagedChunkError):
+                assert chunks.decompress(good[:place] + bytes([value]) + good[place + 1 :]) == raw
 
 
 def test_rows_packed_in_either_order_join_the_same_dataset(tmp_path):
