@@ -30,11 +30,9 @@ class ModelIssues:
                 store.read(path, names=["init_time"])["init_time"].astype("i8").tolist()
             )
         )
-        self._pending, self._unkept_from = fire.daily_pending, None
-        self.newest = self._rows[-1][0] if self._rows else 0
-        if model in fire.unkept and fire.unkept_since:
-            self._unkept_from = max(fire.unkept_since, self.newest)
-            self.newest = max([self.newest, *(entry["issued"] for entry in self._pending)])
+        self._pending = [entry for entry in fire.daily_pending if model in entry["until"]]
+        self._turns = fire.unkept_turns.get(model, [])
+        self.newest = max([0, *(row[0] for row in self._rows), *(entry["issued"] for entry in self._pending)])
 
     @property
     def crs(self) -> str:
@@ -57,10 +55,12 @@ class ModelIssues:
         return Forecast(issued, self._grid(path), self._store.packed_row(path, row, [_CHANCE]).get(_CHANCE))
 
     def _is_unkept(self, time: int) -> bool:
-        return self._unkept_from is not None and time >= self._unkept_from
+        return bisect_right(self._turns, time) % 2 == 1
 
     def _entry(self, time: int) -> dict | None:
-        return next((e for e in self._pending if e["issued"] <= time < (e["until"] or time + 1)), None)
+        return next(
+            (e for e in self._pending if e["issued"] <= time < (e["until"][self._model] or time + 1)), None
+        )
 
     def _grid(self, path: str) -> Grid:
         if path not in self._grids:

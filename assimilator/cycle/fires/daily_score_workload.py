@@ -84,7 +84,7 @@ class DailyScoreWorkload:
         files = cache(lambda key: pending.rows_in(self._store.get(key)))
         issues = {
             model: ModelIssues(self._store, fire, model, files)
-            for model in sorted({*fire.forecasts, *(fire.unkept if fire.forecasts else ())})
+            for model in sorted({*fire.forecasts, *(fire.unkept_turns if fire.forecasts else ())})
         }
         stale: dict[int, dict[str, dict[Occasion, Row | None]]] = defaultdict(lambda: defaultdict(dict))
         for occasion in sorted(wanted, key=lambda occasion: (occasion.day, occasion.lead_hours)):
@@ -132,7 +132,7 @@ class DailyScoreWorkload:
 
     def tidy(self, now: datetime, commit: Commit) -> None:
         """Deletes the files of unkept models that no score can need any more."""
-        if self._waiting or time.monotonic() < self._next_sweep:
+        if time.monotonic() < self._next_sweep or any(f.done == f.steps for f in self._waiting.values()):
             return
         if not self._live and (self._fires.backlog(now) or self._listed_day != self._fires.polls.last_day):
             return

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from assimilator.cycle.fires.schedule import Schedule
 from assimilator.cycle.fires.task_output import updates_path
-from assimilator.storage.fires import archive
+from assimilator.storage.fires import archive, pending
 from assimilator.storage.fires.record import FireRecord
 from state import geometry, tables
 from state.errors import StoreError
@@ -50,6 +50,7 @@ def _count_rows(store: Store, record: FireRecord) -> FireRecord:
         record.held[table] = store.rows(archive.path_of(record.id, table)) - taken
     record.released = iso(max(step.released for step in steps))
     record.published = store.rows(updates_path(record.id))
+    pending.adopt(record, store)
     folder = f"fires/{record.id}/forecast"
     for model in store.children(folder):
         number = max(map(int, store.children(f"{folder}/{model}")))

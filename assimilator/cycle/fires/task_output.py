@@ -139,7 +139,7 @@ def _add_forecasts(record: FireRecord, issue: Issue, commit: Commit) -> None:
     if stored:
         about = {"kind": "fire", "fire": record.id, "issued": record.issued}
         changes.append(commit, about | {"default_model": record.default_model, "forecasts": stored})
-    pending.note_issue(record, issue.time, issue.grid, issue.unkept)
+    pending.note_issue(record, issue.time, issue.grid, issue.products, issue.unkept)
     if not issue.awaits_perimeter:
         return
     rows = {

@@ -4,7 +4,7 @@ The next perimeter needs all of a file, and the daily scores only its later chan
 content, so issues that repeat their maps share it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -19,6 +19,7 @@ from state import checkpoint, jsons
 from state.chunks import DamagedChunkError, Packed
 from state.grid import Grid
 from state.observations import iso
+from state.store import Store
 from state.writer import Commit
 
 _NAMING_BYTES = 8  # a checkpoint opens with its checksum
@@ -47,7 +48,7 @@ def file_of(fire_id: str, products: Mapping[str, Product]) -> File | None:
         }
     )
     diagnostics = {model: dict(product.diagnostics) for model, product in unkept.items()}
-    return File(f"fires/{fire_id}/pending/{content[:_NAMING_BYTES].hex()}", content, diagnostics)
+    return File(f"{_folder(fire_id)}/{content[:_NAMING_BYTES].hex()}", content, diagnostics)
 
 
 def rows_in(content: bytes | None) -> Rows:
@@ -103,21 +104,40 @@ def tracking(fire: FireRecord, commit: Commit) -> Iterator[dict[str, bytes]]:
         commit.put(key, offered[key])
 
 
-def note_issue(fire: FireRecord, issued: datetime, grid: Grid, file: File | None) -> None:
-    """Daily scores read the issues that were the newest at a midnight, while the fire was watched."""
-    time, entries = int(issued.timestamp()), []
+def note_issue(
+    fire: FireRecord, issued: datetime, grid: Grid, kept: Collection[str], file: File | None
+) -> None:
+    """Daily scores read the forecasts that were a model's newest at a midnight, while the fire was watched.
+
+    An entry's `until` has the time of each model's next forecast. One that fails leaves its last standing.
+    """
+    time, unkept, entries = int(issued.timestamp()), list(file.diagnostics if file else ()), []
     watched_until = datetime.fromisoformat(fire.mapped).timestamp() + WATCHED if fire.mapped else 0
     for entry in fire.daily_pending:
-        entry["until"] = entry["until"] or time
+        until = entry["until"]
+        until |= {model: until[model] or time for model in (*kept, *unkept) if model in until}
         midnight = -(-entry["issued"] // DAY) * DAY
         # A late perimeter may yet bring a recent day into the watch.
         is_watched = midnight <= watched_until or time - midnight <= STANDS_FOR.total_seconds()
-        if midnight < entry["until"] and is_watched:
+        if any(end is None or (midnight < end and is_watched) for end in until.values()):
             entries.append(entry)
     if file:
-        fire.unkept_since = fire.unkept_since or time
-        entries.append({"issued": time, "until": None, "grid": asdict(grid), "pending": file.key})
+        entries.append(
+            {"issued": time, "until": dict.fromkeys(unkept), "grid": asdict(grid), "pending": file.key}
+        )
     fire.daily_pending = entries
+    for model in (*kept, *unkept):
+        turns = fire.unkept_turns.get(model, [])
+        if len(turns) % 2 != (model in unkept):
+            fire.unkept_turns[model] = [*turns, max([time, *turns])]
+
+
+def adopt(fire: FireRecord, store: Store) -> None:
+    """For a record that was made anew. Nothing can be scored from its files, but they are deleted in time."""
+    folder = _folder(fire.id)
+    fire.daily_pending = [
+        {"issued": 0, "until": {}, "pending": f"{folder}/{name}"} for name in store.children(folder)
+    ]
 
 
 def uncut_keys(fire: FireRecord, settled: int) -> set[str]:
@@ -148,8 +168,15 @@ def _still_open(fire: FireRecord, settled: int) -> list[dict[str, Any]]:
     return [
         entry
         for entry in fire.daily_pending
-        if entry["until"] is None or (entry["until"] - 1) // DAY * DAY + 3600 * LEADS[-1] >= settled
+        if any(
+            end is None or (end - 1) // DAY * DAY + 3600 * LEADS[-1] >= settled
+            for end in entry["until"].values()
+        )
     ]
+
+
+def _folder(fire_id: str) -> str:
+    return f"fires/{fire_id}/pending"
 
 
 def _encoded(rows: Rows) -> bytes:

@@ -61,7 +61,7 @@ class FireRecord:
     unkept: dict[str, dict[str, float]] = field(default_factory=dict)  # the others' newest diagnostics
     standing: list[dict[str, Any]] = field(default_factory=list)  # forecasts that await a perimeter
     daily_pending: list[dict[str, Any]] = field(default_factory=list)  # unkept ones that await daily scores
-    unkept_since: int | None = None  # the first such issue, in seconds since 1970
+    unkept_turns: dict[str, list[int]] = field(default_factory=dict)  # by model: when unkept, when kept, ...
     scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model: running sums
     scored_until: str | None = None  # by day; None after news that may change those scores
     daily_scores: list[dict[str, Any]] = field(default_factory=list)  # by model and lead: sums

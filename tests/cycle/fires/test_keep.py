@@ -1,6 +1,6 @@
 """Models that are scored but not kept, and what a stored forecast loses to rounding."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -61,6 +61,63 @@ def test_it_gets_the_same_daily_scores_however_the_replay_is_broken_up(tmp_path)
         named = pending.keys_of(FireRecord.require(store, "alder"))
         assert {f"fires/alder/pending/{name}" for name in store.children("fires/alder/pending")} == named
         assert len(store.children("fires/birch/pending")) <= 5
+
+
+@dataclass(frozen=True)
+class Failing(Buffer):
+    hours: tuple[int, ...] = ()
+
+    def forecast(self, state, outlook, rng):
+        if outlook.issue_hour - at(0).timestamp() / 3600 in self.hours:
+            raise ArithmeticError("the toy model broke")
+        return super().forecast(state, outlook, rng)
+
+
+@pytest.mark.parametrize("unkept", [["buffer"], ["buffer", "persistence"]])
+def test_a_model_that_fails_is_scored_on_its_last_forecast_whether_kept_or_not(tmp_path, unkept):
+    models = model_set(buffer=Failing(hours=(30, 220)), other=Buffer(5))
+    whole = run_replay(tmp_path / "all", season(), models)
+    one = run_replay(tmp_path / "one", season(), replace(models, unkept=frozenset(unkept)))
+    assert FireRecord.require(one, "alder").failures.keys() == {"buffer"}
+    assert daily_rows(one) == daily_rows(whole)
+
+
+def test_daily_scores_are_the_same_though_keep_changes_on_the_way(tmp_path):
+    baseline_only = replace(ALL, unkept=frozenset(["persistence"]))
+    whole = run_replay(tmp_path / "all", season(), ALL)
+    for models, until in ((baseline_only, at(25)), (ONE, at(49)), (ONE, at(100)), (ALL, None)):
+        changed = run_replay(tmp_path / "changed", season(), models, until)
+    rows, expected = (
+        {key: row for key, row in daily_rows(store).items() if not 50 < hour(key[0].day) < 220}
+        for store in (changed, whole)  # a model that is newly kept repeats its newest issue, with other draws
+    )
+    assert rows == expected
+    assert daily_rows(changed).keys() == daily_rows(whole).keys()
+    assert not any(row["missing"] for row in daily_rows(changed).values())
+
+
+def hour(seconds):
+    return (seconds - at(0).timestamp()) / 3600
+
+
+def test_a_record_that_is_made_anew_leaks_no_file(tmp_path):
+    run_replay(tmp_path, growing()[:2], ONE)
+    (tmp_path / "fires/alder/fire.json").write_text("{")
+    store = run_replay(tmp_path, growing(), ONE)
+    named = pending.keys_of(FireRecord.require(store, "alder"))
+    assert {f"fires/alder/pending/{name}" for name in store.children("fires/alder/pending")} == named
+
+
+def test_a_fire_that_is_parked_does_not_keep_the_files_of_others(tmp_path):
+    run_replay(tmp_path, [*growing(), *growing("birch", lon=-100)], ONE)
+    with Writer(tmp_path) as writer:
+        fires = FireWorkload(writer, ONE, live=True)
+        scores = DailyScoreWorkload(writer, fires, ONE.published, live=True)
+        alder, birch = fires.records["alder"], fires.records["birch"]
+        alder.status, birch.steps, birch.scored_until = "retired", birch.steps + 1, None
+        assert list(scores.due(at(24 * 30))) == []
+        work(scores, writer, at(24 * 30))
+        assert writer.children("fires/alder/pending") == [] != writer.children("fires/birch/pending")
 
 
 def test_a_replay_leaves_no_pending_file_of_a_fire_that_has_retired(tmp_path):
