@@ -16,6 +16,7 @@ from assimilator.models.spread.automaton.ensemble import LEAST_GAP_SLOPE
 from assimilator.models.spread.automaton.filtered import FilteredForm
 from assimilator.models.spread.automaton.fitting import expectations
 from assimilator.models.spread.automaton.rule_covariates import log_gap
+from validation import fire_sets
 from validation.automaton_prior import FILES, evidence, parser_of, prior_text
 from validation.fire_sets import FOLDS
 
@@ -36,10 +37,9 @@ def folds_of(fires, by):
             origin: names | {each.fire for each in fires if each.origin == origin}
             for origin, names in sources.items()
         }
-    rng = np.random.default_rng(2026)
-    names = rng.permutation([each.fire for each in files]).tolist()
-    names += rng.permutation(sorted({each.fire for each in fires} - set(names))).tolist()
-    return {f"fold-{k}": set(names[k::FOLDS]) for k in range(FOLDS)}
+    mapped = fire_sets.folds_of({each.fire for each in files})
+    folds = {each.fire: fire_sets.fold_of(each.fire, mapped) for each in fires}
+    return {f"fold-{k}": {fire for fire, fold in folds.items() if fold == k} for k in range(FOLDS)}
 
 
 def sums_of(form, examples):

@@ -1,7 +1,9 @@
 """The sets of real fires that the spread models are fitted to and scored on, and their folds."""
 
 import argparse
+import json
 import zlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -42,8 +44,16 @@ def parser_of(description: str) -> argparse.ArgumentParser:
     return parser
 
 
-def source_of(name: str, origin: str) -> str:
-    return _GOES_WITH.get(name) or _GOES_WITH.get(origin, origin)
+def folds_of(fires: Iterable[str]) -> dict[str, int]:
+    """Of the mapped fires, by name, so that every model's priors leave out the same ones."""
+    shuffled = np.random.default_rng(2026).permutation(sorted(fires)).tolist()
+    return {fire: n % FOLDS for n, fire in enumerate(shuffled)}
+
+
+def fold_of(fire: str, folds: Mapping[str, int]) -> int:
+    """A fire that is in several sets has the same fold in all."""
+    fire = _MERGED.get(fire, fire)
+    return folds.get(fire, zlib.crc32(fire.encode()) % FOLDS)
 
 
 @dataclass(frozen=True)
@@ -59,13 +69,16 @@ class FireSets:
 
     @cached_property
     def _folds(self) -> dict[str, int]:
-        shuffled = np.random.default_rng(2026).permutation(list(self.mapped)).tolist()
-        return {fire: n % FOLDS for n, fire in enumerate(shuffled)}
+        return folds_of(self.mapped)
 
     def fold(self, fire: str) -> int:
-        """A fire that is in several sets has the same fold in all."""
-        fire = _MERGED.get(fire, fire)
-        return self._folds.get(fire, zlib.crc32(fire.encode()) % FOLDS)
+        return fold_of(fire, self._folds)
+
+    def source(self, name: str, fire: str) -> str:
+        """The one of `SOURCES` with which this fire of a set is left out."""
+        if fire in self.mapped:
+            name = json.loads(self.mapped[fire].read_bytes())["features"][0]["properties"]["source"]
+        return _GOES_WITH.get(name, name)
 
     def paths(self, name: str) -> list[Path]:
         if name == "fires":

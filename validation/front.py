@@ -16,10 +16,9 @@ from assimilator.models.spread.front.fitting import Study, chances_for
 from assimilator.models.spread.front.prior import SHIPPED, Prior
 from assimilator.models.spread.front.training_data import DAY, SHORT, THREE_DAYS, TWO_DAYS, Example
 from assimilator.verification import reliability
-from validation.fire_sets import FOLDS, MAPPED, NAMES, SOURCES, FireSets, parser_of, source_of
+from validation.fire_sets import FOLDS, MAPPED, NAMES, SOURCES, FireSets, parser_of
 from validation.front_cases import Case, Occasion, cases_of
 
-EDGES = reliability.EDGES[1:-1]
 Forecasts = list[tuple[Occasion, np.ndarray]]  # of one fire, each with its (span, cell) chances
 
 
@@ -39,11 +38,11 @@ def tally(
     forecasts: Forecasts, span: int, chosen: Callable[[Example], bool]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Error, growth, stated growth and growth off the grid; and the cells, stated and burned of each bin."""
-    sums, bins = np.zeros(4), np.zeros((3, EDGES.size + 1))
+    sums, bins = np.zeros(4), np.zeros((3, reliability.BINS))
     for (example, off_grid), chances in forecasts:
         if example.truth.known[span] and chosen(example):
             p, y, cells = chances[span], example.truth.burned[span], example.truth.cells * example.weight
-            bins += [np.bincount(np.digitize(p, EDGES), cells * v, EDGES.size + 1) for v in (1, p, y)]
+            bins += reliability.counts_of(p, y, cells)
             areas = np.array([p * p - 2 * p * y + y, y, p, 0 * p]) @ cells * example.cell_ha
             areas += np.array([1, 1, 0, 1]) * off_grid[span] * example.weight
             sums += areas / (1 if span == SHORT else max(example.area_ha, 100) ** 0.5)
@@ -54,12 +53,6 @@ def tallies(
     fires: Iterable[Forecasts], span: int, chosen: Callable[[Example], bool] = bool
 ) -> list[np.ndarray]:
     return [np.array(part) for part in zip(*(tally(fire, span, chosen) for fire in fires), strict=True)]
-
-
-def worst_bin(bins: np.ndarray) -> float:
-    cells, stated, burned = bins.sum(axis=0)
-    gaps = (burned - stated) / np.maximum(cells, 1) * (cells >= 2000) * ((bins[:, 0] > 0).sum(axis=0) >= 10)
-    return gaps[np.abs(gaps).argmax()]
 
 
 def to_next_perimeter(example: Example) -> bool:
@@ -74,7 +67,7 @@ def by_perimeter(fires: list[Forecasts]) -> dict[str, float]:
         "fires": error.size,
         "median skill": np.median(1 - error / growth),
         "mean skill": np.mean(1 - error / growth),
-        "worst bin": worst_bin(bins),
+        "worst bin": reliability.signed_worst_gap(bins),
         "burned/stated": bins[:, 2].sum() / bins[:, 1].sum(),
         "at 72 h": burned / stated,
     }
@@ -87,7 +80,7 @@ def by_day(fires: list[Forecasts], span: int) -> dict[str, float]:
         "fires": len(fires),
         "skill": 1 - error / growth,
         "burned/stated": growth / stated,
-        "worst bin": worst_bin(bins),
+        "worst bin": reliability.signed_worst_gap(bins),
         "off the grid": off_grid / growth,
     }
 
@@ -111,10 +104,9 @@ def main() -> None:
     if arguments.ship:
         SHIPPED.write_text(fitted(cases.values()))
         return
-    groups = {(name, fire): source_of(name, case.records[0].origin) for (name, fire), case in cases.items()}
     groups = {
-        (name, fire): sets.fold(fire) if arguments.by == "fire" else groups.get(("fires", fire), source)
-        for (name, fire), source in groups.items()
+        (name, fire): sets.fold(fire) if arguments.by == "fire" else sets.source(name, fire)
+        for name, fire in cases
     }
     forecasts: dict[str, dict[str, Forecasts]] = {name: {} for name in NAMES}
     for group in range(FOLDS) if arguments.by == "fire" else SOURCES:

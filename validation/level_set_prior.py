@@ -19,7 +19,7 @@ from assimilator.models.spread.level_set.local.prior import SHIPPED, Prior
 from assimilator.storage.fires.steps import group_steps
 from feeds.files import read
 from state.observations import to_datetime64
-from validation.fire_sets import FOLDS
+from validation.fire_sets import FOLDS, folds_of
 
 
 def parser_of(description: str) -> argparse.ArgumentParser:
@@ -53,8 +53,8 @@ def fold_priors(
     files: list[Path], studies: list[Study], folder: Path | None
 ) -> list[tuple[list[int], Prior]]:
     """The fires of each fold, and a prior that was fitted without them."""
-    order = np.random.default_rng(2026).permutation(len(files)).tolist()
-    folds = [order[k::FOLDS] for k in range(FOLDS)]
+    by_fire = folds_of(path.stem for path in files)
+    folds = [[n for n, path in enumerate(files) if by_fire[path.stem] == k] for k in range(FOLDS)]
     priors = [fit_studies([study for n, study in enumerate(studies) if n not in fold]) for fold in folds]
     if folder:
         folder.mkdir(parents=True, exist_ok=True)

@@ -40,6 +40,7 @@ class FireForecast:
     extra: Mapping[str, Variable] = field(default_factory=dict)  # stored beside `burn_probability`
     diagnostics: Mapping[str, float] = field(default_factory=dict)  # such as `rhat` and `ess`
     lacked: tuple[str, ...] = ()  # inputs or members that it would have used
+    uncorrected: NDArray[np.float32] | None = None  # `front`'s chances before their correction
 
 
 @dataclass(frozen=True, eq=False)

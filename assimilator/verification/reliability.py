@@ -14,9 +14,11 @@ Counts = NDArray[np.float64]
 """(3, bin): cells, their summed chances, and how many burned."""
 
 
-def counts_of(chance: NDArray[np.floating], burned: NDArray) -> Counts:
+def counts_of(chance: NDArray[np.floating], burned: NDArray, cells: NDArray | None = None) -> Counts:
+    """For a sample, `cells` says how many each stands for."""
     which = np.digitize(chance, EDGES[1:-1])
-    return np.array([np.bincount(which, weights, BINS) for weights in (None, chance, burned)], dtype=float)
+    sums = (None, chance, burned) if cells is None else (cells, cells * chance, cells * burned)
+    return np.array([np.bincount(which, weights, BINS) for weights in sums], dtype=float)
 
 
 def bins_of(counts: Counts) -> list[dict[str, float]]:
@@ -30,6 +32,12 @@ def bins_of(counts: Counts) -> list[dict[str, float]]:
 
 def worst_gap(by_fire: Sequence[Counts]) -> float | None:
     """Between the chance given and the share that burned, in the bins that are well filled."""
-    cells, said, seen = np.sum(by_fire, axis=0)
-    filled = (cells >= LEAST_CELLS) & (np.sum([fire[0] > 0 for fire in by_fire], axis=0) >= LEAST_FIRES)
-    return float((abs(said - seen)[filled] / cells[filled]).max()) if filled.any() else None
+    gap = signed_worst_gap(np.array(by_fire))
+    return None if np.isnan(gap) else abs(gap)
+
+
+def signed_worst_gap(by_fire: NDArray[np.float64]) -> float:
+    """Burned minus stated, from (fire, 3, bin). NaN if no bin is well filled."""
+    cells, said, seen = by_fire.sum(axis=0)
+    filled = (cells >= LEAST_CELLS) & ((by_fire[:, 0] > 0).sum(axis=0) >= LEAST_FIRES)
+    return max(((seen - said)[filled] / cells[filled]).tolist(), key=abs, default=np.nan)

@@ -351,7 +351,7 @@ def _forecast(
         if forecast is not None:
             forecasts[name] = forecast
             if name == MODEL:
-                learner.note(forecast.burn_probability, scene, outlook.issue_hour)
+                learner.note(forecast, scene, outlook.issue_hour)
     products = {
         name: product_to_score(result, scene, issued, job.most_members, hasattr(job.models[name], "verify"))
         if name in job.unkept

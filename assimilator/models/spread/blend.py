@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from assimilator.models.interface import REASONS, FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.across_fires.correction import NO_CORRECTION
 
 # The means over leads from `validation.blend_weights`; persistence keeps a share so that it can gain more.
 SHIPPED_WEIGHTS = {"persistence": 0.005, "level-set": 0.02, "automaton": 0.265, "front": 0.71}
+# It was fitted to the same fires and shares the chance of being alive, so a new source misleads it alike.
+CORRECTED_AS_FRONT = ("automaton",)
 MEMBERS = 50
 MEMORY = 0.9  # of the record is kept at each scored step
 LEARNING_RATE = 1.5
@@ -48,10 +51,14 @@ class Blend:
             raise ValueError("every model of the blend has failed")
         weights = weights_of(state, tuple(peers))
         chance = np.zeros((), dtype=np.float32)
-        for name, peer in peers.items():
-            chance = chance + np.float32(weights[name]) * peer.burn_probability
-        chance[:, outlook.scene.burnt] = 1
         front = peers.get("front")
+        for name, peer in peers.items():
+            own = peer.burn_probability
+            if front and name in CORRECTED_AS_FRONT and outlook.correction != NO_CORRECTION:
+                level = front.diagnostics.get("learnt_level", 0.0)
+                own = outlook.correction._replace(level=level).of_chance(own)
+            chance = chance + np.float32(weights[name]) * own
+        chance[:, outlook.scene.burnt] = 1
         return FireForecast(
             np.minimum(chance, 1),
             _members(peers, weights, rng),

@@ -1,68 +1,66 @@
-"""`learning/lessons/<day>.json`, by the day from which they count, and `fires/<id>/trials`."""
+"""`learning/lessons/<number>.jsonl`, with a line a lesson."""
 
 import json
 import logging
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
+import re
+from collections.abc import Iterator, Sequence
 
-from assimilator.cycle.fires.learning.learner import Notes
-from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from state import checkpoint
+import numpy as np
+
+from assimilator.models.spread.across_fires.correction import TRAITS
+from assimilator.models.spread.across_fires.lessons import BINS, FireKey, Lesson
 from state.store import Store
 from state.writer import Commit
 
 LESSONS = "learning/lessons"
+FULL_BYTES = 32_768  # a file is rewritten for each lesson that it gains, and all are read at a start
 log = logging.getLogger(__name__)
 
 
 def read_lessons(store: Store) -> Iterator[Lesson]:
-    for name in sorted(store.children(LESSONS)):
-        if name.endswith(".json"):
-            yield from _parsed(store.get(f"{LESSONS}/{name}"), name)
+    """A damaged line costs one lesson, and no forecast."""
+    for number in _numbers(store):
+        for line in (store.get(_lessons_key(number)) or b"").splitlines():
+            try:
+                yield _lesson(*json.loads(line))
+            except (ValueError, TypeError, OverflowError) as error:
+                log.warning(
+                    "a lesson cannot be read", extra={"file": _lessons_key(number), "cause": str(error)}
+                )
 
 
-def add_lessons(commit: Commit, lessons: Iterable[Lesson]) -> None:
-    by_day = defaultdict(list)
-    for lesson in lessons:
-        by_day[f"{datetime.fromtimestamp(lesson.known * 3600, UTC):%Y-%m-%d}.json"].append(lesson)
-    for name, new in by_day.items():
-        key = f"{LESSONS}/{name}"
-        commit.put_json(key, sorted([*_parsed(commit.get(key), name), *new]))
+class LessonFiles:
+    def __init__(self, store: Store) -> None:
+        self._number = max(_numbers(store), default=0)
+
+    def add(self, commit: Commit, lessons: Sequence[Lesson]) -> None:
+        for lesson in lessons:
+            while len(content := commit.get(_lessons_key(self._number)) or b"") >= FULL_BYTES:
+                self._number += 1
+            commit.put(_lessons_key(self._number), (content.rstrip() + b"\n" + _line(lesson)).lstrip())
 
 
-def read_notes(store: Store, fire_id: str) -> Notes:
-    try:
-        return checkpoint.loads(saved) if (saved := store.get(_notes_key(fire_id))) else Notes()
-    except checkpoint.CheckpointError as error:
-        log.warning("a fire's open trials are lost", extra={"fire": fire_id, "cause": str(error)})
-        return Notes()
+def _lessons_key(number: int) -> str:
+    return f"{LESSONS}/{number:06}.jsonl"
 
 
-def put_notes(commit: Commit, fire_id: str, notes: Notes) -> None:
-    commit.put(_notes_key(fire_id), checkpoint.dumps(notes))
+def _numbers(store: Store) -> list[int]:
+    return sorted(int(name[:6]) for name in store.children(LESSONS) if re.fullmatch(r"[0-9]{6}\.jsonl", name))
 
 
-def _notes_key(fire_id: str) -> str:
-    return f"fires/{fire_id}/trials"
+def _line(lesson: Lesson) -> bytes:
+    head = json.dumps(lesson[:5], separators=(",", ":"))[:-1]
+    traits, counts = (",".join(f"{value:g}" for value in array.ravel().tolist()) for array in lesson[5:])
+    return f"{head},[{traits}],[{counts}]]\n".encode()
 
 
-def _parsed(content: bytes | None, name: str) -> list[Lesson]:
-    """A damaged file costs one day's lessons, and no forecast."""
-    try:
-        return [_lesson(*row) for row in json.loads(content or b"[]")]
-    except (ValueError, TypeError) as error:
-        log.warning("lessons cannot be read", extra={"file": f"{LESSONS}/{name}", "cause": str(error)})
-        return []
-
-
-def _lesson(fire_key: list, source: str, daily: bool, issued: float, known: float, terms: list) -> Lesson:
+def _lesson(
+    fire_key: list, source: str, daily: bool, issued: float, known: float, traits: list, counts: list
+) -> Lesson:
     fire, lon, lat = fire_key
-    if (
-        len(terms) != 6
-        or not all(map(math.isfinite, (lon, lat, issued, known, *terms)))
-        or min(terms[:2]) < 0
-    ):
+    numbers = np.array([lon, lat, issued, known, *traits, *counts], float)
+    if len(traits) != len(TRAITS) or not (np.abs(numbers) < 1e12).all() or min(counts) < 0:
         raise ValueError(f"a lesson of {fire} is not sound")
-    return Lesson(FireKey(str(fire), lon, lat), str(source), bool(daily), issued, known, tuple(terms))
+    key, arrays = FireKey(str(fire), float(lon), float(lat)), numbers[4:].astype(np.float32)
+    parts = arrays[: len(TRAITS)], arrays[len(TRAITS) :].reshape(3, BINS)
+    return Lesson(key, str(source), bool(daily), float(issued), float(known), *parts)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 
-from assimilator.cycle.fires.learning import archive
+from assimilator.cycle.fires.learning import archive, notes
 from assimilator.cycle.fires.learning.learner import MODEL, Guidance, Learnt
 from assimilator.cycle.fires.learning.replay_order import ReplayOrder
 from assimilator.cycle.fires.model_set import ModelSet
 from assimilator.cycle.fires.task import Job
-from assimilator.cycle.fires.task_input import MOST_STEPS_A_TASK, PLAIN_TRIES
+from assimilator.cycle.fires.task_input import MOST_STEPS_A_TASK, PLAIN_TRIES, suspects
 from assimilator.models.spread.across_fires.correction import Correction
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from assimilator.models.spread.across_fires.pooled_corrections import Memory
+from assimilator.models.spread.across_fires.pooled_corrections import Memory, renewal_before
 from assimilator.storage.fires.record import FireRecord
 from state.errors import InputError, StoreError
 from state.store import Store
@@ -24,10 +25,11 @@ class Learning:
     """Live, no fire waits for another: each takes the lessons that are there."""
 
     def __init__(self, store: Store, model_set: ModelSet, live: bool, reissues: bool) -> None:
-        self._store, self._reissues = store, live or reissues
+        self._store, self._model_set, self._reissues = store, model_set, live or reissues
         self._is_on = model_set.learning.enabled and MODEL in model_set.models
         self._takes_turns = self._is_on and not live
         self._memory = Memory(archive.read_lessons(store) if self._is_on else ())
+        self._files = archive.LessonFiles(store)
         self._order: ReplayOrder | None = None
         self._old_store = model_set.learning.start_from if self._is_on else None
         self._inherited = self._read_old_store()
@@ -60,33 +62,39 @@ class Learning:
         if not self._is_on or fire.done < fire.published:
             return job
         fire_key = FireKey(fire.id, round(fire.lon, 4), round(fire.lat, 4))
-        notes, steps = archive.read_notes(self._store, fire.id), {}
-        course = replace(notes.course, daily=notes.course.daily or self._reissues)
+        stored, steps = self._store.get(notes.key_of(fire.id)) or b"", {}
+        issued = datetime.fromisoformat(fire.issued).timestamp() / 3600 if fire.issued else 0.0
+        course = notes.course_in(stored)
+        course = course._replace(hour=issued, daily=course.daily or self._reissues)
         if course.first_hour is None and fire.done:  # it began with learning off
-            course = replace(course, first_hour=0.0)
+            course = course._replace(first_hour=0.0)
+        begins = course.after(job.entries[0].step).hour
         for entry in job.entries:
             course, correction = course.after(entry.step), Correction()
             if entry.issue and course.first_hour is not None:
                 hour = entry.issue.timestamp() / 3600
+                if self._takes_turns and renewal_before(hour, course.first_hour) > begins:
+                    break  # the new posterior holds lessons that this task has yet to give
                 correction = self._memory.correction(
                     fire_key, course.source, course.daily, course.first_hour, hour
                 )
             steps[entry.number] = course, correction
-        return replace(job, guidance=Guidance(fire_key, notes, steps))
+        return replace(job, entries=job.entries[: len(steps)], guidance=Guidance(fire_key, stored, steps))
 
     def finish(self, fire: FireRecord, learnt: Learnt | None, commit: Commit) -> None:
         if learnt and learnt.notes:
-            archive.put_notes(commit, fire.id, learnt.notes)
+            commit.put(notes.key_of(fire.id), learnt.notes)
         self._add(learnt.lessons if learnt else (), commit)
         self.moved(fire)
 
     def moved(self, fire: FireRecord) -> None:
         """No fire waits for one whose tasks keep failing."""
         if self._order:
-            self._order.moved(fire, fire.failures.get("task", {}).get("count", 0) >= PLAIN_TRIES)
+            is_parked = suspects(fire, self._model_set) is None
+            self._order.moved(fire, is_parked or fire.failures.get("task", {}).get("count", 0) >= PLAIN_TRIES)
 
     def _add(self, lessons: Iterable[Lesson], commit: Commit) -> None:
-        archive.add_lessons(commit, [lesson for lesson in lessons if self._memory.add(lesson)])
+        self._files.add(commit, [lesson for lesson in lessons if self._memory.add(lesson)])
 
     def _read_old_store(self) -> list[Lesson] | None:
         if self._old_store is None or self._store.get(STARTED_FROM):

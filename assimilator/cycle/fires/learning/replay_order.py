@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from assimilator.models.spread.across_fires.neighbours import are_near
 from assimilator.models.spread.across_fires.pooled_corrections import midnight_before, renewal_before
-from assimilator.models.spread.across_fires.posterior import are_near
 from assimilator.storage.fires import archive
 from assimilator.storage.fires.record import FireRecord
 from state.errors import StoreError

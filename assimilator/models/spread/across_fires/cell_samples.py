@@ -2,23 +2,21 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import logit
 
 from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Outline, Scene
-from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import Sample
+from assimilator.models.spread.across_fires.lessons import counts_of
+from assimilator.models.spread.across_fires.traits import DAY_LEAD, traits_of
 
-SAMPLED_CELLS = 400
+SAMPLED_CELLS = 256
+LEAST_STATED_CELLS = 2.0  # in a day. A forecast of less would weigh next to nothing
 DAILY_SPANS = (24.0, 48.0)
-_DAY = list(LEAD_HOURS).index(24)
-_NEXT_TO_NONE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +25,20 @@ class Trial:
     mapped: float  # the hour of the outline that the forecast began from
     source: str
     daily: bool
-    level: float  # of the correction that stood
-    slope: float
+    traits: NDArray[np.float32]
     points: NDArray[np.float32]  # (2, cell) x and y
     cells: NDArray[np.float32]  # how many each stands for
-    chance: NDArray[np.float16]  # (lead, cell)
+    chance: NDArray[np.float16]  # (lead, cell) uncorrected; if daily, only after `DAILY_SPANS`
 
-    @property
-    def stood(self) -> Correction:
-        return Correction(self.level, self.slope)
+    def as_daily(self) -> "Trial":
+        return replace(self, daily=True, chance=self.chance[np.isin(LEAD_HOURS, DAILY_SPANS)])
 
-    def outcome(self, outlines: Sequence[Outline], spans: Sequence[float]) -> Sample:
-        """From the ground that had burned so many hours after the issue."""
-        chance = np.concatenate([self._chance_after(span) for span in spans])
+    def counts(self, outlines: Sequence[Outline]) -> NDArray[np.float32]:
+        """Against the burn after `DAILY_SPANS` if it is daily, and else against the newest outline."""
+        spans = DAILY_SPANS if self.daily else (outlines[-1].hour - self.issued,)
+        chance = self.chance if self.daily else between_leads(self.chance, spans[0])
         burned = np.concatenate([self._burned_by(outlines, self.issued + span) for span in spans])
-        log_odds = self.stood.undone(logit(chance.clip(_NEXT_TO_NONE, 1 - _NEXT_TO_NONE)))
-        return Sample(log_odds, burned, np.tile(self.cells / len(spans), len(spans)).astype(float))
-
-    def _chance_after(self, span: float) -> NDArray[np.float64]:
-        position = np.interp(span, LEAD_HOURS, np.arange(LEAD_HOURS.size))
-        return np.maximum(1 - np.abs(position - np.arange(LEAD_HOURS.size)), 0) @ self.chance
+        return counts_of(chance.ravel().astype(float), burned, np.tile(self.cells / len(spans), len(spans)))
 
     def _burned_by(self, outlines: Sequence[Outline], hour: float) -> NDArray[np.float64]:
         """Ground that only the next mapping shows counts by the share of the gap that has passed."""
@@ -64,14 +56,21 @@ class Trial:
         return shapely.intersects_xy(outline.shape, *self.points.astype(float)).astype(float)
 
 
+def between_leads(chance: NDArray, hours: float) -> NDArray[np.float64]:
+    """From (lead, cell) to (cell,)."""
+    position = np.interp(hours, LEAD_HOURS, np.arange(LEAD_HOURS.size))
+    return np.maximum(1 - np.abs(position - np.arange(LEAD_HOURS.size)), 0) @ chance
+
+
 def trial_of(
-    chance: NDArray[np.float32], scene: Scene, hour: float, source: str, stood: Correction, rng: Generator
+    chance: NDArray[np.float32], scene: Scene, hour: float, source: str, rng: Generator
 ) -> Trial | None:
-    """Cells are drawn by the forecast alone, so weighted sums over them are unbiased. None if it says nothing."""
-    interest = np.sqrt(np.where(scene.burnt, 0, chance[_DAY])).ravel()
-    running = np.cumsum(interest, dtype=float)
-    if not running[-1] > 0:
+    """Cells are drawn by the forecast alone, so weighted sums over them are unbiased. None if it says too little."""
+    in_a_day = np.where(scene.burnt, 0, chance[DAY_LEAD]).ravel()
+    if not in_a_day.sum() >= LEAST_STATED_CELLS:
         return None
+    interest = np.sqrt(in_a_day)
+    running = np.cumsum(interest, dtype=float)
     step = running[-1] / SAMPLED_CELLS
     drawn = np.searchsorted(running, (np.arange(SAMPLED_CELLS) + rng.uniform(0.001, 0.999)) * step)
     chosen, times = np.unique(drawn, return_counts=True)
@@ -81,7 +80,7 @@ def trial_of(
         scene.outlines[-1].hour,
         source,
         False,
-        *stood,
+        traits=traits_of(chance, scene, hour).astype(np.float32),
         points=np.array([scene.grid.x[columns], scene.grid.y[rows]], np.float32),
         cells=(times * step / interest[chosen]).astype(np.float32),
         chance=chance[:, rows, columns].astype(np.float16),

@@ -5,32 +5,48 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-PIVOT = -2.0  # the log-odds that the slope leaves as they are
-# The slope stops here, as the faint chances of a whole grid would otherwise add up to much.
-_LOWEST, _HIGHEST = -2.5, 3.0
-_CERTAIN = 40.0
+KNOTS = np.array([-6.0, -3.5, -1.2, 0.0, 2.5])  # log-odds: chances of 0.2%, 3%, 23%, 50% and 92%
+TRAITS = ("boldness", "size", "mappings", "heat")
+MOST_LEVEL = 2.0
+_LEAST_SLOPE = 0.25
+_FAINT = np.float32(1 / (1 + np.exp(-KNOTS[0])))
 
 
 class Correction(NamedTuple):
     level: float = 0.0
-    slope: float = 0.0  # above 0 it sharpens the map, and below 0 it blurs it
+    shape: tuple[float, ...] = (0.0,) * KNOTS.size  # added at each knot, and linear between them
+    by_trait: tuple[float, ...] = (0.0,) * len(TRAITS)  # added to the level, for each unit of a trait
+
+    def for_traits(self, traits: NDArray) -> "Correction":
+        """As it applies to one forecast."""
+        level = self.level + float(np.dot(self.by_trait, traits))
+        return Correction(min(max(level, -MOST_LEVEL), MOST_LEVEL), self.shape)
 
     def of_log_odds(self, log_odds: NDArray) -> NDArray:
-        return log_odds + self.level + self.slope * leverage(log_odds)
+        return log_odds + np.interp(log_odds, KNOTS, self._changes())
 
-    def of_chance(self, chance: NDArray) -> NDArray:
+    def of_chance(self, chance: NDArray[np.float32]) -> NDArray[np.float32]:
         """Keeps the order of chances, and 0 and 1."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return 1 / (1 + np.exp(-self.of_log_odds(np.log(chance / (1 - chance)))))
+        flat = chance.ravel()
+        bent = np.flatnonzero(flat > _FAINT)
+        own = np.minimum(np.append(flat[bent], _FAINT), 1)
+        with np.errstate(divide="ignore"):
+            odds = own * np.exp(np.interp(np.log(own / (1 - own)), KNOTS, self._changes()), dtype=np.float32)
+        own = odds / (odds + (1 - own))
+        # Most of a grid is far from the fire, and there a factor on the chance is as good as one on the odds.
+        corrected = flat * (own[-1] / _FAINT)
+        corrected[bent] = own[:-1]
+        return corrected.reshape(chance.shape)
 
-    def undone(self, log_odds: NDArray) -> NDArray[np.float64]:
-        knots = np.array([-_CERTAIN, PIVOT + _LOWEST, PIVOT + _HIGHEST, _CERTAIN])
-        return np.interp(log_odds, self.of_log_odds(knots), knots)
+    def _changes(self) -> NDArray[np.float64]:
+        """At the knots, raised where the curve would be flatter than `_LEAST_SLOPE`."""
+        slack = (1 - _LEAST_SLOPE) * KNOTS
+        return np.maximum.accumulate(slack + self.shape) - slack + self.level
 
 
 NO_CORRECTION = Correction()
 
 
-def leverage(log_odds: NDArray) -> NDArray:
-    """What the slope multiplies."""
-    return np.clip(log_odds - PIVOT, _LOWEST, _HIGHEST)
+def knot_weights(log_odds: NDArray) -> NDArray[np.float64]:
+    """(..., knot) what each part of the shape multiplies."""
+    return np.stack([np.interp(log_odds, KNOTS, row) for row in np.eye(KNOTS.size)], axis=-1)

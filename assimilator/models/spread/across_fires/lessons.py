@@ -1,15 +1,16 @@
-"""One scored forecast, as a Gaussian likelihood of the correction that it needed."""
+"""One scored forecast: how much ground it gave each chance, and how much of that burned.
+
+A lesson holds the chances before their correction, so it is the same whatever had been learnt.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from assimilator.models.spread.across_fires.correction import Correction, leverage
-
-MOST_SURPRISE = 6.0  # growth counts as at most so many times the stated growth beyond it
-_FEW_CELLS = 10.0
+EDGES = expit([-9, -7, -6, -5, -4, -3, -2.2, -1.4, -0.7, 0, 0.85, 2])
+BINS = EDGES.size + 1
 
 
 class FireKey(NamedTuple):
@@ -26,25 +27,19 @@ class Lesson(NamedTuple):
     daily: bool  # scored after fixed times, whatever the fire did; else at its next perimeter
     issued: float  # hours since 1970
     known: float  # it counts only after this hour
-    terms: tuple[float, ...]  # from `terms_of`
+    traits: NDArray[np.float32]
+    counts: NDArray[np.float32]  # (3, bin) from `counts_of`
 
 
-class Sample(NamedTuple):
-    log_odds: NDArray[np.float64]  # uncorrected
-    burned: NDArray[np.float64]  # 0 to 1
-    cells: NDArray[np.float64]  # how many each stands for
+def counts_of(
+    chance: NDArray, burned: NDArray, cells: NDArray, edges: NDArray = EDGES
+) -> NDArray[np.float32]:
+    """(3, bin): cells, their summed chances, and how many burned, to the digits that are stored."""
+    which = np.digitize(chance, edges)
+    sums = np.array([np.bincount(which, cells * each, edges.size + 1) for each in (1, chance, burned)])
+    return np.array([[float(f"{value:.3g}") for value in row] for row in sums.tolist()], np.float32)
 
 
-def terms_of(sample: Sample, stood: Correction) -> tuple[float, ...]:
-    """A Newton step from the correction that stood: the stated cells, its information (3) and its shift (2).
-
-    As it is linear in what burned, rare runs weigh as they do in a total of burned over stated ground,
-    up to `MOST_SURPRISE`.
-    """
-    log_odds, burned, cells = sample
-    chance, design = expit(stood.of_log_odds(log_odds)), np.stack([np.ones(cells.size), leverage(log_odds)])
-    stated, gradient = cells @ chance, design @ (cells * (burned - chance))
-    gradient /= max(np.abs(gradient).max() / (MOST_SURPRISE * (stated + _FEW_CELLS)), 1)
-    information = design * (cells * chance * (1 - chance)) @ design.T
-    values = stated, *information[np.triu_indices(2)], *(gradient + information @ stood)
-    return tuple(float(f"{value:.6g}") for value in values)
+def log_odds_of(counts: NDArray) -> NDArray[np.float64]:
+    """(..., bin) of the mean chance in each bin of (..., 3, bin)."""
+    return logit(np.clip(counts[..., 1, :] / np.maximum(counts[..., 0, :], 1e-9), 1e-9, 0.999, dtype=float))

@@ -1,16 +1,16 @@
 """The lessons of every source, and the correction that a fire takes from them at an hour."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Mapping
 
 from assimilator.models.spread.across_fires.correction import Correction
+from assimilator.models.spread.across_fires.hyperparameters import Hyperparameters, shipped
+from assimilator.models.spread.across_fires.lesson_log import DAY, LessonLog
 from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from assimilator.models.spread.across_fires.posterior import Estimate, Posterior, region_of
-from assimilator.models.spread.across_fires.variance_components import Spreads, shipped
+from assimilator.models.spread.across_fires.neighbours import NEARBY_DAYS, nearby_level, neighbours_of
+from assimilator.models.spread.across_fires.posterior import region_of
 
-DAY, WEEK = 24, 168
+WEEK = 168
 _MONDAY = 96  # the first after 1970 began
-_ESTIMATES_KEPT = 16_384
 
 
 def midnight_before(hour: float) -> float:
@@ -23,11 +23,12 @@ def renewal_before(hour: float, first_hour: float) -> float:
 
 
 class Memory:
-    def __init__(self, lessons: Iterable[Lesson] = (), spreads: Spreads | None = None) -> None:
-        self._spreads = spreads or shipped()
-        self.posteriors: dict[tuple[str, bool], Posterior] = {}  # by source, and whether scored daily
+    def __init__(
+        self, lessons: Iterable[Lesson] = (), kinds: Mapping[bool, Hyperparameters] | None = None
+    ) -> None:
+        self._kinds = kinds or shipped()
+        self.logs: dict[tuple[str, bool], LessonLog] = {}  # by source, and whether scored daily
         self._seen: set[tuple[FireKey, bool, float]] = set()
-        self._estimate = lru_cache(_ESTIMATES_KEPT)(self._new_estimate)
         for lesson in lessons:
             self.add(lesson)
 
@@ -36,26 +37,30 @@ class Memory:
         if (forecast := (lesson.fire_key, lesson.daily, lesson.issued)) in self._seen:
             return False
         self._seen.add(forecast)
-        self._posterior(lesson.source, lesson.daily).add(lesson)
+        self._log(lesson.source, lesson.daily).add(lesson)
         return True
 
     def correction(
         self, fire: FireKey, source: str, daily: bool, first_hour: float, hour: float
     ) -> Correction:
-        """From other fires alone: its own model has learnt from this one.
+        """Only a neighbour's next perimeter comes soon enough to tell of today.
 
-        Only a neighbour's next perimeter comes soon enough to tell of today. Growth may be why it was mapped,
-        so it is held against what is usual at next perimeters.
+        Growth may be why it was mapped, so it is held against what is usual at next perimeters.
         """
-        renewal = renewal_before(hour, first_hour)
-        usual = self._estimate(fire, source, False, renewal)
-        nearby = self._posterior(source, False).nearby_level(midnight_before(hour), fire, usual)
-        return self._estimate(fire, source, daily, renewal).correction(nearby)
+        renewal, mapped, today = renewal_before(hour, first_hour), self._log(source, False), int(hour // DAY)
+        own = self._of_region(fire, source, daily, renewal)
+        days = range(today - NEARBY_DAYS, today)
+        if not (near := [lesson for day in days for lesson in neighbours_of(fire, *mapped.of_day(day))]):
+            return own
+        usual = self._of_region(fire, source, False, renewal) if daily else own
+        level = own.level + nearby_level(near, usual, mapped.given, self._kinds[daily].nearby)
+        return own._replace(level=round(level, 3))
 
-    def _new_estimate(self, fire: FireKey, source: str, daily: bool, hour: float) -> Estimate:
-        return self._posterior(source, daily).estimate(hour, region_of(fire.lon, fire.lat), without=fire)
+    def _of_region(self, fire: FireKey, source: str, daily: bool, midnight: float) -> Correction:
+        log = self._log(source, daily)
+        return log.mean_at(midnight).correction(log.given, midnight, region_of(fire.lon, fire.lat))
 
-    def _posterior(self, source: str, daily: bool) -> Posterior:
-        if (source, daily) not in self.posteriors:
-            self.posteriors[source, daily] = Posterior(self._spreads)
-        return self.posteriors[source, daily]
+    def _log(self, source: str, daily: bool) -> LessonLog:
+        if (source, daily) not in self.logs:
+            self.logs[source, daily] = LessonLog(self._kinds[daily])
+        return self.logs[source, daily]

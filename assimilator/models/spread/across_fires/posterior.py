@@ -1,136 +1,142 @@
-"""The Gaussian posterior of one source's correction, with random effects for region, fire and forecast.
+"""The Gaussian posterior of one source's correction and of its regions' levels, updated by Laplace steps."""
 
-Evidence is in information form, as rows of (level², level·slope, slope², level, slope). Rows add up in any
-order, so the posterior at any earlier hour, and without any one fire, is at hand.
-"""
-
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
-from assimilator.models.spread.across_fires.correction import Correction
-from assimilator.models.spread.across_fires.lessons import FireKey, Lesson
-from assimilator.models.spread.across_fires.variance_components import Spreads
+from assimilator.models.spread.across_fires.correction import KNOTS, TRAITS, Correction, knot_weights
+from assimilator.models.spread.across_fires.hyperparameters import Hyperparameters
+from assimilator.models.spread.across_fires.lessons import Lesson, log_odds_of
+from state.arrays import Floats
 
 REGION_DEGREES = 5
 HALF_LIFE_HOURS = 3 * 8766.0
-NEARBY_KM, NEARBY_HOURS = 150.0, 48.0
-MOST_LEVEL, MOST_SLOPE, MOST_NEARBY = 1.5, 0.4, 0.5
-_EARTH_KM = 6371.0
+SHAPE, BY_TRAIT = slice(1, 1 + KNOTS.size), slice(1 + KNOTS.size, 1 + KNOTS.size + len(TRAITS))
+SHARED = BY_TRAIT.stop  # coefficients: the level, the shape and the traits. Each region's level follows
+_SHAPE_REACH = 2.5  # log-odds, over which the shape changes
+_MOST_STEPS, _TOLERANCE = 20, 0.01
 
-Rows = NDArray[np.float64]
 Region = tuple[int, int]  # its west and south edges
-
-
-class Estimate(NamedTuple):
-    level: float
-    slope: float
-    level_sd: float
-    slope_sd: float
-
-    def correction(self, nearby: float = 0.0) -> Correction:
-        """Rounded, so that the order in which lessons were added up cannot show."""
-        level, slope = (
-            min(max(self.level, -MOST_LEVEL), MOST_LEVEL),
-            min(max(self.slope, -MOST_SLOPE), MOST_SLOPE),
-        )
-        return Correction(round(level + nearby, 3), round(slope, 3))
 
 
 def region_of(lon: float, lat: float) -> Region:
     return int(lon // REGION_DEGREES) * REGION_DEGREES, int(lat // REGION_DEGREES) * REGION_DEGREES
 
 
-def are_near(lons: NDArray, lats: NDArray, lon: float, lat: float) -> NDArray[np.bool_]:
-    east = ((lons - lon + 180) % 360 - 180) * np.cos(np.radians((lats + lat) / 2))
-    return np.radians(np.hypot(east, lats - lat)) * _EARTH_KM <= NEARBY_KM
+class Evidence:
+    """Lessons as a weighted binomial likelihood, with a row for each and a column for each bin."""
+
+    def __init__(self, lessons: Sequence[Lesson]) -> None:
+        counts = np.array([lesson.counts for lesson in lessons], float)
+        self.cells, self.burned, self.log_odds = counts[:, 0], counts[:, 2], log_odds_of(counts)
+        self.design = np.ones((*self.cells.shape, SHARED))
+        self.design[..., SHAPE] = knot_weights(self.log_odds)
+        self.design[..., BY_TRAIT] = np.array([lesson.traits for lesson in lessons])[:, None]
+
+    def chances(self, shared: Floats, levels: Floats | float) -> Floats:
+        return expit(self.log_odds + self.design @ shared + np.reshape(levels, (-1, 1)))
+
+    def weights(self, chance: Floats, given: Hyperparameters) -> Floats:
+        """They fall as the observed growth rises, so that a lesson's pull is bounded however much burns."""
+        blended = given.observed_share * self.burned + (1 - given.observed_share) * self.cells * chance
+        growth = given.least_cells + blended.sum(axis=1, keepdims=True)
+        return given.effective_cells / growth * (1 + given.emphasis * chance)
 
 
+@dataclass(frozen=True, eq=False)
+class Mean:
+    """Of the departures from `Hyperparameters.start`."""
+
+    hour: float
+    values: Floats
+    regions: tuple[Region, ...] = ()
+
+    def kept_until(self, hour: float) -> float:
+        return 0.5 ** (max(hour - self.hour, 0) / HALF_LIFE_HOURS)
+
+    def correction(self, given: Hyperparameters, hour: float, region: Region | None) -> Correction:
+        """Rounded, so that another machine's arithmetic seldom shows."""
+        kept = self.kept_until(hour)
+        values = coefficients_of(given.start) + kept * self.values[:SHARED]
+        if region in self.regions:
+            values[0] += kept * self.values[SHARED + self.regions.index(region)]
+        return correction_of(values)
+
+
+@dataclass(frozen=True, eq=False)
 class Posterior:
-    def __init__(self, spreads: Spreads) -> None:
-        self._spreads, self._count = spreads, 0
-        self._fires: dict[FireKey, int] = {}
-        self._regions: dict[Region, int] = {}
-        self._region_of_fire: list[int] = []
-        self._table = np.empty((9, 16))  # by lesson: known, fire, lon, lat, and its evidence
+    given: Hyperparameters
+    mean: Mean
+    covariance: Floats
 
-    def add(self, lesson: Lesson) -> None:
-        fire_key, spreads, (stated, *terms) = lesson.fire_key, self._spreads, lesson.terms
-        if fire_key not in self._fires:
-            self._fires[fire_key] = len(self._fires)
-            region = region_of(fire_key.lon, fire_key.lat)
-            self._region_of_fire.append(self._regions.setdefault(region, len(self._regions)))
-        if self._count == self._table.shape[1]:
-            self._table = np.hstack([self._table, np.empty_like(self._table)])
-        tempered = np.array(terms) * spreads.effective_cells / (stated + spreads.least_cells)
-        # Scaled as a whole. Integrating out the forecast's own level would give the slope for a day whose
-        # level is known, which is too sharp for one that is still to come.
-        evidence = tempered / (1 + tempered[0] * spreads.forecast_level**2)
-        self._table[:, self._count] = (
-            lesson.known,
-            self._fires[fire_key],
-            fire_key.lon,
-            fire_key.lat,
-            *evidence,
-        )
-        self._count += 1
+    @classmethod
+    def initial(cls, given: Hyperparameters) -> "Posterior":
+        return cls(given, Mean(-np.inf, np.zeros(SHARED)), _prior_covariance(given, 0))
 
-    def estimate(self, hour: float, region: Region | None, without: FireKey | None = None) -> Estimate:
-        """From what was known before `hour`. With no region, for the source as a whole."""
-        spreads, table = self._spreads, self._before(hour, without)
-        fires, count = table[1].astype(np.intp), len(self._fires)
-        by_fire = _widened(_sums(table[4:], fires, count), spreads.fire_level, spreads.fire_slope)
-        age = np.bincount(fires, hour - table[0], count) / np.maximum(np.bincount(fires, minlength=count), 1)
-        by_fire *= 0.5 ** (age / HALF_LIFE_HOURS)
-        by_region = _sums(by_fire, np.array(self._region_of_fire, np.intp), len(self._regions))
-        is_own = np.array([each == region for each in self._regions], bool)
-        between = spreads.region_level, spreads.region_slope
-        total = _widened(by_region[:, ~is_own], *between).sum(axis=1)
-        total += [spreads.source_level**-2, 0, spreads.source_slope**-2, 0, 0]
-        if region is not None:
-            total = _widened(total, *between) + by_region[:, is_own].sum(axis=1)
-        covariance = np.linalg.inv(total[[[0, 1], [1, 2]]])
-        return Estimate(*(covariance @ total[3:]).tolist(), *np.sqrt(covariance.diagonal()).tolist())
+    def updated(self, lessons: Sequence[Lesson], hour: float) -> "Posterior":
+        """Newton steps start from the present mean."""
+        places = [region_of(lesson.fire_key.lon, lesson.fire_key.lat) for lesson in lessons]
+        before, evidence = self._aged(hour, places), Evidence(lessons)
+        index = {region: n for n, region in enumerate(before.mean.regions, SHARED)}
+        own, start = np.array([index[place] for place in places]), coefficients_of(self.given.start)
+        values, prior = before.mean.values.copy(), np.linalg.inv(before.covariance)
+        chance = evidence.chances(start + values[:SHARED], values[own])
+        weights = evidence.weights(chance, self.given)
+        for _ in range(_MOST_STEPS):
+            gradient, information = _derivatives(evidence, chance, weights, own, values.size)
+            step = np.linalg.solve(prior + information, gradient - prior @ (values - before.mean.values))
+            values += step / max(longest := np.abs(step).max(), 1)
+            if longest < _TOLERANCE:
+                break
+            chance = evidence.chances(start + values[:SHARED], values[own])
+        return Posterior(self.given, replace(before.mean, values=values), np.linalg.inv(prior + information))
 
-    def nearby_level(self, hour: float, fire: FireKey, usual: Estimate) -> float:
-        """How far above `usual` the fire's neighbours have run, just before `hour`."""
-        table = self._before(hour, fire, since=hour - NEARBY_HOURS)
-        if not table.size:
-            return 0.0
-        table = table[:, are_near(table[2], table[3], fire.lon, fire.lat)]
-        weight, fires = 1 - (hour - table[0]) / (2 * NEARBY_HOURS), table[1].astype(np.intp)
-        surprise = table[7] - table[4] * usual.level - table[5] * usual.slope
-        information, shift = _sums(weight * np.stack([table[4], surprise]), fires, 0)
-        kept = 1 / (1 + information * self._spreads.fire_level**2)
-        level = kept @ shift / (kept @ information + self._spreads.nearby_level**-2)
-        return float(min(max(level, -MOST_NEARBY), MOST_NEARBY))
+    def deviation(self, log_odds: float, region: Region | None) -> float:
+        """The standard deviation of the change to these log-odds."""
+        design = np.zeros(self.mean.values.size)
+        design[0], design[SHAPE] = 1, knot_weights(np.array(log_odds))
+        design[SHARED:] = [each == region for each in self.mean.regions]
+        return float(np.sqrt(design @ self.covariance @ design))
 
-    def regions(self, hour: float) -> dict[Region, tuple[int, int]]:
-        """Those with lessons before `hour`, each with its numbers of fires and of lessons."""
-        lessons = np.bincount(self._before(hour, None)[1].astype(np.intp), minlength=len(self._fires))
-        counts = _sums(np.stack([lessons > 0, lessons]), np.array(self._region_of_fire, np.intp), 0)
-        return {r: (int(counts[0, n]), int(counts[1, n])) for r, n in self._regions.items() if counts[0, n]}
-
-    def _before(self, hour: float, without: FireKey | None, since: float = -np.inf) -> Rows:
-        known, fires = self._table[:2, : self._count]
-        left_out = self._fires.get(without, -1) if without else -1
-        return self._table[:, np.flatnonzero((known < hour) & (known >= since) & (fires != left_out))]
+    def _aged(self, hour: float, places: Sequence[Region]) -> "Posterior":
+        """It drifts back to the prior as an Ornstein-Uhlenbeck process, and gains a level for each new region."""
+        regions = tuple(dict.fromkeys((*self.mean.regions, *places)))
+        kept, old = self.mean.kept_until(hour), slice(self.mean.values.size)
+        values, covariance = np.zeros(SHARED + len(regions)), _prior_covariance(self.given, len(regions))
+        values[old] = kept * self.mean.values
+        covariance[old, old] += kept**2 * (self.covariance - covariance[old, old])
+        return Posterior(self.given, Mean(hour, values, regions), covariance)
 
 
-def _sums(rows: Rows, groups: NDArray[np.intp], count: int) -> Rows:
-    return np.array([np.bincount(groups, row, count) for row in rows], dtype=float)
+def coefficients_of(correction: Correction) -> Floats:
+    return np.array([correction.level, *correction.shape, *correction.by_trait], float)
 
 
-def _widened(evidence: Rows, level: float, slope: float) -> Rows:
-    """What evidence on a member says of its group, from which members differ by these standard deviations."""
-    (a, b, c, first, second), u, v = evidence, level**2, slope**2
-    determinant = a * c - b * b
-    widened = [
-        a + v * determinant,
-        b,
-        c + u * determinant,
-        (1 + c * v) * first - b * v * second,
-        (1 + a * u) * second - b * u * first,
-    ]
-    return np.array(widened) / (1 + a * u + c * v + u * v * determinant)
+def correction_of(coefficients: Floats) -> Correction:
+    rounded = coefficients.round(3).tolist()
+    return Correction(rounded[0], tuple(rounded[SHAPE]), tuple(rounded[BY_TRAIT]))
+
+
+def _prior_covariance(given: Hyperparameters, regions: int) -> Floats:
+    deviations = [given.level, *[0.0] * KNOTS.size, *[given.trait] * len(TRAITS), *[given.region] * regions]
+    covariance = np.diag(np.square(deviations))
+    covariance[SHAPE, SHAPE] = given.shape**2 * np.exp(-(((KNOTS[:, None] - KNOTS) / _SHAPE_REACH) ** 2) / 2)
+    return covariance
+
+
+def _derivatives(
+    evidence: Evidence, chance: Floats, weights: Floats, own: NDArray[np.intp], size: int
+) -> tuple[Floats, Floats]:
+    """The gradient and information of the likelihood. `own` is the place of each lesson's region."""
+    surprise = weights * (evidence.burned - evidence.cells * chance)
+    weighted = evidence.design * (weights * evidence.cells * chance * (1 - chance))[..., None]
+    rows, information = evidence.design.reshape(-1, SHARED), np.zeros((size, size))
+    np.add.at(information[:, :SHARED], own, weighted.sum(axis=1))
+    information += information.T + np.diag(information[:, 0])  # a region's term is 1, as is the level's
+    information[:SHARED, :SHARED] = weighted.reshape(-1, SHARED).T @ rows
+    gradient = np.bincount(own, surprise.sum(axis=1), size)
+    gradient[:SHARED] = surprise.ravel() @ rows
+    return gradient, information

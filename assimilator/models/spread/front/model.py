@@ -9,6 +9,8 @@ from numpy.random import Generator
 
 from assimilator.models.interface import LEAD_HOURS, FireForecast, Outlook
 from assimilator.models.scene import Change, Scene
+from assimilator.models.spread.across_fires.correction import NO_CORRECTION
+from assimilator.models.spread.across_fires.traits import traits_of
 from assimilator.models.spread.front import cell_sampling
 from assimilator.models.spread.front.ensemble import members_of
 from assimilator.models.spread.front.posterior import Evidence, FilterState
@@ -43,9 +45,10 @@ class Front:
         scene, posterior = outlook.scene, state.aged(outlook.issue_hour)
         coefficients = posterior.coefficients(self._fitted.effects)
         chances = chances_of(scene, self._fitted, coefficients, outlook.issue_hour)
-        burned = chances.if_alive * np.float32(chances.alive)
-        if any(outlook.correction):
-            burned = outlook.correction.of_chance(burned)
+        burned = uncorrected = chances.if_alive * np.float32(chances.alive)
+        if (correction := outlook.correction) != NO_CORRECTION:
+            correction = correction.for_traits(traits_of(uncorrected, scene, outlook.issue_hour))
+            burned = correction.of_chance(uncorrected)
             alive = max(chances.alive, float(burned[-1].max(where=~scene.burnt, initial=1e-9)))
             chances = replace(chances, alive=alive, if_alive=np.minimum(burned / np.float32(alive), 1))
         for earlier, later in pairwise(burned):
@@ -56,8 +59,9 @@ class Front:
             members_of(scene, chances, self._fitted.shared_noise, self.members, rng),
             diagnostics=chances.diagnostics
             | {"level": coefficients["level"] + coefficients["spell"], "unusual": posterior.unusual}
-            | {"learnt_level": outlook.correction.level, "learnt_slope": outlook.correction.slope},
+            | {"learnt_level": correction.level},
             lacked=_lacked(scene, outlook.issue_hour, chances.diagnostics["weather_hours"]),
+            uncorrected=uncorrected,
         )
 
 
