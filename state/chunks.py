@@ -84,7 +84,8 @@ def from_stored(values: NDArray, attrs: Mapping[str, Any]) -> NDArray:
 
 def compress(raw: bytes | NDArray, tight: bool = False) -> bytes:
     codec = (_CODECS.tight if len(raw) > _TIGHTEST_BYTES else _CODECS.tightest) if tight else _CODECS.fast
-    return codec.compress(memoryview(raw))  # type: ignore[arg-type]
+    # A copy, since the result keeps the room of the worst case, which is more than `raw` takes.
+    return bytes(memoryview(codec.compress(memoryview(raw))))  # type: ignore[arg-type]
 
 
 def decompress(chunk: bytes) -> bytes:
