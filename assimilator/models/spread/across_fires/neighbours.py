@@ -23,7 +23,7 @@ def are_near(lons: NDArray, lats: NDArray, lon: float, lat: float) -> NDArray[np
 def neighbours_of(fire: FireKey, lessons: Sequence[Lesson], places: NDArray) -> list[Lesson]:
     """`places` are the lessons' (2, lesson) longitudes and latitudes."""
     near = np.flatnonzero(are_near(places[0], places[1], fire.lon, fire.lat))
-    return [lessons[n] for n in near if lessons[n].fire_key != fire]
+    return [lessons[n] for n in near.tolist() if lessons[n].fire_key != fire]
 
 
 def nearby_level(

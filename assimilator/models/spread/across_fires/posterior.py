@@ -137,6 +137,6 @@ def _derivatives(
     np.add.at(information[:, :SHARED], own, weighted.sum(axis=1))
     information += information.T + np.diag(information[:, 0])  # a region's term is 1, as is the level's
     information[:SHARED, :SHARED] = weighted.reshape(-1, SHARED).T @ rows
-    gradient = np.bincount(own, surprise.sum(axis=1), size)
+    gradient = np.bincount(own, surprise.sum(axis=1), size).astype(float)
     gradient[:SHARED] = surprise.ravel() @ rows
     return gradient, information
