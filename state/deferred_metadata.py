@@ -46,7 +46,7 @@ class TrailingArrays:
         """Does some datasets, and returns whether there were any."""
         latest = round(time.time()) - at_rest_s
         due = takewhile(lambda path: not at_rest_s or self._appended[path] <= latest, self._appended)
-        paths, files = list(islice(due, _DATASETS_AT_ONCE)), {}
+        paths, files = list(islice(due, _DATASETS_AT_ONCE)), dict[str, bytes]()
         for path in paths:
             try:
                 layout = Layout.read(self._backend.get, path)

@@ -89,7 +89,7 @@ def _cube(forecast: Forecast | None) -> NDArray[np.uint16] | None:
 
 def _without_map(missed: DailyScore, earlier: Row | None) -> DailyScore:
     """Growth that is mapped after the forecast was thinned counts as missed, so that thinning flatters no score."""
-    if earlier is None:
+    if earlier is None or earlier["missing"]:
         return missed
     return replace(
         missed,

@@ -93,6 +93,17 @@ def test_a_later_mapping_revises_the_days_that_seemed_still(season, tmp_path):
         assert (ours["days"], ours["skill"]) == (whole["days"], pytest.approx(whole["skill"], abs=1e-3))
 
 
+def test_a_day_without_a_forecast_is_revised_as_all_missed(tmp_path):
+    late = replace(PERIMETERS[0], first_seen=at(30))
+    polls = tuple(Incident("elsewhere", at(hour), -100.0, 40.0) for hour in (5, 55))
+    batch = Batch((late, replace(PERIMETERS[1], time=at(100))), incidents=polls)
+    run_replay(tmp_path, batch, until=at(60))
+    rows = daily_table.read(run_replay(tmp_path, batch), "alder")
+    row = rows[Occasion(int(at(24).timestamp()), 24), "buffer"]
+    assert row["missing"]
+    assert row["error_ha"] == row["off_grid_ha"] == row["growth_ha"] > 0
+
+
 def test_a_tracked_fire_is_not_scored_past_its_merger(tmp_path):
     spots = Batch.concatenate(Batch(detections=block(day, x_km=0.4 * day)) for day in range(3))
     other = Batch.concatenate(Batch(detections=block(day, x_km=50 + 0.4 * day)) for day in range(6))
