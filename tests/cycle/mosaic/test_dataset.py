@@ -1,4 +1,5 @@
 import shutil
+import tracemalloc
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -129,6 +130,16 @@ def test_live_an_unchanged_fire_moves_on_in_time_as_if_it_were_read_again(live):
         assert -1e-6 < (found - exact).min() <= (found - exact).max() < 0.03
     ended = composing.compose(None, fires, later + timedelta(hours=80), moved)
     assert composing.compose(None, fires, later + timedelta(hours=82), ended).tiles == ended.tiles
+
+
+def test_a_tile_that_is_kept_takes_little_memory(live):
+    fires = [fire for fire in known_now(live.records.values(), END) if fire.id != "arctic"]
+    tracemalloc.start()
+    try:
+        tiles = composing.compose(live.writer, fires, END).tiles
+        assert tracemalloc.get_traced_memory()[0] / len(tiles) < 1e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_clock_that_was_set_back_does_not_stop_it(live):
