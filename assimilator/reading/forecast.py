@@ -109,7 +109,7 @@ def forecast_in(store: Store, fire_id: str, model: str, time: datetime, path: st
             raise NoForecastError(f"{subject} maps for {iso(time)}: retention has thinned them away")
         return _only_row(packed)
 
-    return Forecast(fire_id, model, time, _grid_of(store, path), stored, path, row)
+    return Forecast(fire_id, model, time, grid_of(store, path), stored, path, row)
 
 
 def dataset_of(store: Store, forecast: Forecast) -> "xr.Dataset":
@@ -135,7 +135,7 @@ def issues_of(store: Store, record: FireRecord, model: str) -> Iterator[tuple[da
             yield to_datetime(time), path, row
 
 
-def _grid_of(store: Store, path: str) -> Grid:
+def grid_of(store: Store, path: str) -> Grid:
     if (layout := store.layout(path)) is None:
         raise NoForecastError(f"{store.location}: there is no dataset {path}")
     attrs = layout.attrs("spatial_ref")

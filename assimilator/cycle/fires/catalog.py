@@ -84,7 +84,7 @@ class Catalog:
         self._next_whole = self._after_a_rest()
 
     def _ended(self) -> set[str]:
-        return {key for key, record in self._records.items() if record.status not in ("active", "quiet")}
+        return {key for key, record in self._records.items() if record.has_ended}
 
     def _after_a_rest(self) -> float:
         left_out_s = self._records.left_out.total() / _LEFT_OUT_A_SECOND

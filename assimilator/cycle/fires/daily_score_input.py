@@ -2,11 +2,12 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import cache, partial
 
 from assimilator.cycle.fires.daily_score_task import Forecast
+from assimilator.reading.forecast import grid_of
 from assimilator.storage.fires import pending
 from assimilator.storage.fires.record import FireRecord
-from state import projection
 from state.grid import Grid
 from state.store import Store
 
@@ -20,7 +21,8 @@ class ModelIssues:
         self, store: Store, fire: FireRecord, model: str, rows_in: Callable[[str], pending.Rows]
     ) -> None:
         """`rows_in` reads a pending file by its key."""
-        self._store, self._model, self._rows_in, self._grids = store, model, rows_in, dict[str, Grid]()
+        self._store, self._model, self._rows_in = store, model, rows_in
+        self._grid = cache(partial(grid_of, store))
         count = fire.forecasts[model]["number"] + 1 if model in fire.forecasts else 0
         paths = [f"fires/{fire.id}/forecast/{model}/{n}" for n in range(count)]
         self._rows = sorted(
@@ -61,13 +63,3 @@ class ModelIssues:
         return next(
             (e for e in self._pending if e["issued"] <= time < (e["until"][self._model] or time + 1)), None
         )
-
-    def _grid(self, path: str) -> Grid:
-        if path not in self._grids:
-            layout = self._store.layout(path)
-            assert layout is not None
-            about = layout.attrs(projection.GRID_MAPPING)
-            west, cell, _, north, *_ = map(float, about["GeoTransform"].split())
-            rows, columns = layout.array(_CHANCE)["shape"][-2:]
-            self._grids[path] = Grid(about["crs_wkt"], west, north, cell, rows, columns)
-        return self._grids[path]

@@ -105,7 +105,7 @@ class DailyScoreWorkload:
             for day, models in islice(stale.items(), MOST_DAYS_A_TASK)
         }
         nearby = [self._mappings(other) for other in self._nearby(fire)]
-        uncut = pending.uncut_keys(fire, settled) if settled and not _has_ended(fire, now) else ()
+        uncut = pending.uncut_keys(fire, settled) if settled and not _is_past_scoring(fire, now) else ()
         to_cut = {key: self._store.get(key) or b"" for key in uncut}
         return partial(daily_score_task.run, issues[min(fire.forecasts)].crs, own, nearby, days, to_cut)
 
@@ -139,12 +139,12 @@ class DailyScoreWorkload:
         self._next_sweep = time.monotonic() + _SWEEP_S
         for fire in self._fires.records.values():
             if fire.done == fire.steps and (before := pending.keys_of(fire)):
-                has_ended = _has_ended(fire, now) and not self._is_behind(fire)
+                is_past = _is_past_scoring(fire, now) and not self._is_behind(fire)
                 with pending.tracking(fire, commit):
-                    fire.daily_pending = [] if has_ended else fire.daily_pending
+                    fire.daily_pending = [] if is_past else fire.daily_pending
                     if not self._live:  # a server's clock may have jumped ahead
                         pending.expire(fire, now)
-                    elif has_ended:
+                    elif is_past:
                         fire.standing = []
                 if pending.keys_of(fire) != before:
                     fire.save(commit)
@@ -189,10 +189,10 @@ def _extent(fire: FireRecord) -> shapely.MultiPolygon:
     return geometry.box_shape(cast(geometry.Box, fire.box))
 
 
-def _has_ended(fire: FireRecord, now: datetime) -> bool:
-    """And no new day can be scored."""
+def _is_past_scoring(fire: FireRecord, now: datetime) -> bool:
+    """It has ended, and no new day can be scored."""
     is_watched = fire.mapped and now < datetime.fromisoformat(fire.mapped) + _OPEN_FOR + timedelta(days=1)
-    return fire.status not in ("active", "quiet") and not is_watched
+    return fire.has_ended and not is_watched
 
 
 def _time(seconds: int) -> datetime:

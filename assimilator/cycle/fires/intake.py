@@ -247,7 +247,7 @@ class Intake:
         """Live, a new layer is news. In a replay it has no time, and serves the observations that follow."""
         for record in self._records.values() if self._live and self.rasters.count > known else ():
             numbers = self.rasters.numbers_for(record, self.rasters.count)
-            if record.mapped and record.status in ("active", "quiet") and max(numbers, default=-1) >= known:
+            if record.mapped and not record.has_ended and max(numbers, default=-1) >= known:
                 yield record.id
 
     def _load_tracker(self, options: TrackingOptions) -> Tracker:

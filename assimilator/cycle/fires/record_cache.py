@@ -31,7 +31,7 @@ class RecordCache(dict[str, FireRecord]):
         self.recall(self._store.fire_ids() if self.is_partial else ())
 
     def leave_out_ended(self) -> list[str]:
-        ended = [r for r in self.values() if r.status not in ("active", "quiet") and r.done == r.steps]
+        ended = [r for r in self.values() if r.has_ended and r.done == r.steps]
         ended = [r for r in ended if r.scored_until or not r.daily_scores]  # a merger withdraws some scores
         ended = [r for r in ended if not r.daily_pending]
         ended.sort(key=lambda record: record.released or "")

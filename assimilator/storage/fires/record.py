@@ -107,6 +107,10 @@ class FireRecord:
         return self.name if self.confirmed else f"{self.name or self.id} (unconfirmed)"
 
     @property
+    def has_ended(self) -> bool:
+        return self.status not in ("active", "quiet")
+
+    @property
     def checkpoint_key(self) -> str:
         return f"fires/{self.id}/checkpoint"
 
