@@ -1,6 +1,6 @@
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,35 +13,14 @@ from assimilator.models.spread.level_set.local.prior import shipped
 from state import checkpoint
 from state.errors import InputError
 from state.observations import Weather
+from tests.models.spread.level_set import streaming
 from tests.models.spread.level_set.fires import disc, history
+from tests.models.spread.level_set.streaming import rng
 
 MODEL = LevelSet()
 STEADY = [disc(24 * day, 2000 + 300 * day) for day in range(6)]
 RADIUS = 3500
-
-
-def rng():
-    return np.random.default_rng(0)
-
-
-def run(perimeters, model=MODEL):
-    steps = history(perimeters)
-    state = model.start(steps[0][1], rng())
-    for (_, before), (kind, after) in pairwise(steps):
-        state = model.update(state, Change(kind, before, after), rng())
-    return state, steps[-1][1]
-
-
-def forecast(state, scene, late=0.0, model=MODEL):
-    result = model.forecast(state, Outlook(scene, scene.hour + late), rng())
-    chance = result.burn_probability
-    assert chance.shape == (8, *scene.grid.shape)
-    assert 0 <= chance.min() <= chance.max() <= 1
-    assert (np.diff(chance, axis=0) >= 0).all()
-    assert (chance[:, scene.burnt] == 1).all()
-    assert (result.arrival_hour[:, scene.burnt] == 0).all()
-    assert np.isfinite(list(result.diagnostics.values())).all()
-    return result
+run, forecast = (partial(each, model=MODEL) for each in (streaming.run, streaming.forecast))
 
 
 def growth(state, scene, lead=24, **options):
@@ -107,8 +86,8 @@ def test_awkward_histories_give_sane_forecasts(perimeters):
 
 def test_a_corrected_perimeter_replaces_its_evidence():
     model = LevelSet(ess=1000)
-    direct = run([*STEADY[:3], disc(72, 3600)], model)[0].current.belief
-    corrected = run([*STEADY[:3], disc(72, 2650), disc(72, 3600)], model)[0].current.belief
+    direct = run([*STEADY[:3], disc(72, 3600)], model=model)[0].current.belief
+    corrected = run([*STEADY[:3], disc(72, 2650), disc(72, 3600)], model=model)[0].current.belief
     np.testing.assert_allclose(corrected.mean, direct.mean, atol=0.05)
     np.testing.assert_allclose(corrected.covariance, direct.covariance, atol=0.01)
 
@@ -194,7 +173,7 @@ def test_a_state_of_the_papers_form_starts_afresh(steady):
 @pytest.mark.parametrize("options", [{"nodes": 8, "basis": 20}, {"nodes": 100, "basis": 1, "ess": 20}])
 def test_the_options_limits_work(options):
     model = LevelSet(**options)
-    assert growth(*run(STEADY[:3], model), model=model).sum() > 50
+    assert growth(*run(STEADY[:3], model=model), model=model).sum() > 50
 
 
 def test_options_choose_the_form_and_the_prior(tmp_path, steady):

@@ -1,43 +1,22 @@
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from assimilator.models.interface import LEAD_HOURS, Outlook
+from assimilator.models.interface import LEAD_HOURS
 from assimilator.models.scene import Change
 from assimilator.models.spread.level_set import LevelSet
 from assimilator.models.spread.level_set.covariates import covariates_on, terrain
 from state import checkpoint
+from tests.models.spread.level_set import streaming
 from tests.models.spread.level_set.fires import disc, history
+from tests.models.spread.level_set.streaming import rng
 
 MODEL = LevelSet(form="paper")
 STEADY = [disc(24 * day, 2000 + 300 * day) for day in range(8)]
-
-
-def rng():
-    return np.random.default_rng(0)
-
-
-def run(perimeters, model=MODEL):
-    steps = history(perimeters)
-    state = model.start(steps[0][1], rng())
-    for (_, before), (kind, after) in pairwise(steps):
-        state = model.update(state, Change(kind, before, after), rng())
-    return state, steps[-1][1]
-
-
-def forecast(state, scene, late=0.0, model=MODEL):
-    result = model.forecast(state, Outlook(scene, scene.hour + late), rng())
-    chance = result.burn_probability
-    assert chance.shape == (8, *scene.grid.shape)
-    assert 0 <= chance.min() <= chance.max() <= 1
-    assert (np.diff(chance, axis=0) >= 0).all()
-    assert (chance[:, scene.burnt] == 1).all()
-    assert (result.arrival_hour[:, scene.burnt] == 0).all()
-    assert np.isfinite(list(result.diagnostics.values())).all()
-    return result
+run, forecast = (partial(each, model=MODEL) for each in (streaming.run, streaming.forecast))
 
 
 def radius(result, scene, lead=24):
@@ -54,7 +33,7 @@ def steady():
 )
 def test_a_steady_fire_keeps_its_pace(options):
     model = LevelSet(form="paper", **options)
-    state, scene = run([disc(12 * k, 2000 + 150 * k) for k in range(15)], model)
+    state, scene = run([disc(12 * k, 2000 + 150 * k) for k in range(15)], model=model)
     result = forecast(state, scene, model=model)
     assert (result.burn_probability[0] == scene.burnt).all()
     assert radius(result, scene) - 4100 == pytest.approx(300, rel=0.3)
